@@ -1,0 +1,40 @@
+"""Best production and shipping policies for a perishable supply chain, and their sensitivity.
+
+The names in `__all__` are the whole public interface; every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
+from jaxinv.version import __version__
+
+if TYPE_CHECKING:
+    from jaxinv.spec.resolved import Spec
+
+# Loaded on first use, so that `--help` and a spec error need not wait for JAX.
+_HOMES = {
+    "Spec": "spec.resolved",
+}
+
+__all__ = [
+    "InputError",
+    "JaxinvError",
+    "JaxinvWarning",
+    "Spec",
+    "__version__",
+]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+def _load(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxinv' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"jaxinv.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy one
+    __getattr__ = _load

@@ -1,0 +1,6 @@
+"""`python -m jaxinv`."""
+
+from jaxinv.cli.app import main
+
+if __name__ == "__main__":
+    main()

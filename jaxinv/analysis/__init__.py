@@ -1,0 +1,1 @@
+"""What results mean: elasticities, indices, risk, and the audit by simulation."""

@@ -1,0 +1,50 @@
+"""The `jaxinv` program: its commands, and the exit status of each way to end."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from jaxinv.cli.terminal import note, say
+from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
+from jaxinv.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Each command imports what it needs when it runs, which keeps --help and spec errors quick.
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"jaxinv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the best production and shipping policy, and see how it responds to every parameter."""
+
+
+def _show_warning(message: Warning | str, *_place: Any, **_stream: Any) -> None:
+    note(f"Warning: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, then exit: 0 done, 2 the input is wrong, 1 anything else, 130 interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", JaxinvWarning)
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="jaxinv")
+    except (JaxinvError, OSError) as error:
+        note(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

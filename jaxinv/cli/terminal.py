@@ -1,0 +1,67 @@
+"""Text for the terminal. Nothing here reads markup, so users' names print as they were typed."""
+
+import json
+import math
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+# Wide enough that no table is ever cut or wrapped on its way into a file or a pipe.
+_UNLIMITED_WIDTH = 100_000
+
+
+def plain(text: str) -> str:
+    """`text` with its control characters spelt out, so that it cannot steer the terminal."""
+    return "".join(
+        repr(letter)[1:-1] if unicodedata.category(letter) == "Cc" and letter != "\n" else letter
+        for letter in text
+    )
+
+
+def say(text: str = "") -> None:
+    """Print a result, to stdout."""
+    print(plain(text))
+
+
+def note(text: str) -> None:
+    """Print progress, a warning or an error, to stderr."""
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def figure(value: Any) -> str:
+    """A cell's text: at least six significant digits, and a dash for a missing figure."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.6g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels: int = 1) -> None:
+    """Print a table whose first `labels` columns are text and whose others are figures."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for position, header in enumerate(headers):
+        table.add_column(Text(plain(header)), justify="left" if position < labels else "right")
+    for row in rows:
+        table.add_row(*(Text(plain(figure(cell))) for cell in row))
+    Console(width=_UNLIMITED_WIDTH).print(table)
+
+
+def show_json(document: Any) -> None:
+    """Print strict JSON, with null for a missing figure."""
+    print(json.dumps(_jsonable(document), indent=2, allow_nan=False))
+
+
+def _jsonable(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

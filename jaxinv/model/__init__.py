@@ -1,0 +1,1 @@
+"""Parameters, the profit formulas and the feasible set."""

@@ -1,0 +1,1 @@
+"""Designs, which turn a row range into parameters, and the running of their chunks."""

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from jaxinv.cli.app import main
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, where the kernels are already compiled."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return Outcome(ending.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def write_spec(tmp_path):
+    """Write a spec that extends the paper's Example 1 with the given text."""
+
+    def write(text="", name="spec.toml"):
+        path = tmp_path / name
+        example = (ROOT / "sweeps/example1.toml").as_posix()
+        path.write_text(f"extends = '{example}'\n{text}", encoding="utf-8")
+        return path
+
+    return write
