@@ -1,0 +1,1 @@
+"""Designs: each turns a range of row numbers into values of the factors."""

@@ -1,0 +1,80 @@
+"""The designs whose factors have listed or evenly spaced values: `grid` and `one_at_a_time`."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from jaxinv.spec.resolved import Factor, Levels, Range, Spec, base_level, stored_values
+from jaxinv.sweep.designs.rows import Rows
+
+
+class GridDesign:
+    """Every combination of the factors' values, with the last factor changing fastest."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self.shape = tuple(len(_levels(factor)) for factor in spec.sweep.factors)
+        self.size = math.prod(self.shape)
+
+    def stretches(
+        self, start: int, stop: int
+    ) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+        """For each factor, the levels that it passes through, and for how many rows it holds each.
+
+        A slow factor holds one level for many rows, so its value is worked out once for them all.
+        """
+        stride = self.size
+        for steps in self.shape:
+            stride //= steps
+            stretch = np.arange(start // stride, -(-stop // stride) + 1)
+            yield stretch[:-1] % steps, np.diff((stretch * stride).clip(start, stop))
+
+    def rows(self, start: int, stop: int) -> Rows:
+        """Scenarios `start` to `stop - 1`."""
+        factors = zip(self._spec.sweep.factors, self.stretches(start, stop), strict=True)
+        return Rows(
+            {
+                factor.column: np.repeat(level_values(self._spec, factor, levels), lengths)
+                for factor, (levels, lengths) in factors
+            }
+        )
+
+
+class OneAtATimeDesign:
+    """The base case, then each factor's values in turn with the others at their base values."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        lengths = (len(_levels(factor)) for factor in spec.sweep.factors)
+        # Factor j is varied in scenarios starts[j] to starts[j + 1] - 1.
+        self.starts = tuple(itertools.accumulate(lengths, initial=1))
+        self.size = self.starts[-1]
+
+    def rows(self, start: int, stop: int) -> Rows:
+        """Scenarios `start` to `stop - 1`, labelled with the factor that each one varies."""
+        factors = {}
+        varied = np.full(stop - start, -1)
+        for position, factor in enumerate(self._spec.sweep.factors):
+            first, end = self.starts[position : position + 2]
+            scenarios = np.arange(max(first, start), min(end, stop))
+            base = base_level(self._spec, factor)
+            column = np.full(stop - start, np.nan if base is None else base, dtype=np.float64)
+            column[scenarios - start] = level_values(self._spec, factor, scenarios - first)
+            varied[scenarios - start] = position
+            factors[factor.column] = column
+        names = pa.array(list(factors), pa.string())
+        return Rows(factors, {"factor": names.take(pa.array(varied, mask=varied < 0))})
+
+
+def level_values(spec: Spec, factor: Factor, levels: NDArray[np.int64]) -> NDArray[np.float64]:
+    """What the factor's column holds at the given positions among its values."""
+    return stored_values(spec, factor, _levels(factor).at(levels))
+
+
+def _levels(factor: Factor) -> Levels | Range:
+    assert isinstance(factor.values, Levels | Range)
+    return factor.values

@@ -1,0 +1,111 @@
+"""The designs whose factors have distributions: points in the unit cube, mapped by quantiles."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from jaxinv.spec.resolved import Distribution, Factor, Spec, Sweep, stored_values
+from jaxinv.sweep.designs.distributions import quantiles
+from jaxinv.sweep.designs.points import EDGE, LatinHypercubePoints, RandomPoints, SobolPoints
+from jaxinv.sweep.designs.rows import Rows
+
+# Added to the diagonal, so that a singular matrix, as with a correlation of 1, has a factor too.
+_NUDGE = 1e-12
+
+
+class SampledDesign:
+    """`random`, `latin_hypercube` and `sobol`: a scenario for each point."""
+
+    def __init__(self, spec: Spec) -> None:
+        sweep, dimensions = spec.sweep, len(spec.sweep.factors)
+        assert sweep.samples is not None
+        self.size = sweep.samples
+        self._spec = spec
+        self._copula = _GaussianCopula(sweep)
+        self._points: RandomPoints | LatinHypercubePoints | SobolPoints
+        if sweep.design == "random":
+            self._points = RandomPoints(dimensions, sweep.seed)
+        elif sweep.design == "latin_hypercube":
+            self._points = LatinHypercubePoints(dimensions, sweep.seed, sweep.samples)
+        else:
+            self._points = SobolPoints(dimensions, sweep.seed)
+
+    def rows(self, start: int, stop: int) -> Rows:
+        """Scenarios `start` to `stop - 1`."""
+        points = self._points.between(start, stop)
+        self._copula.correlate(points)
+        return Rows(
+            {
+                factor.column: sampled_values(self._spec, factor, shares)
+                for factor, shares in zip(self._spec.sweep.factors, points, strict=True)
+            }
+        )
+
+
+class SaltelliDesign:
+    """Each base point is two independent draws, A and B, and has these rows, as in SALib:
+
+    A; then A with each factor in turn from B; then, for second order only, B with each factor in
+    turn from A; then B.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        sweep = spec.sweep
+        assert sweep.samples is not None
+        self.size = sweep.samples * rows_per_point(sweep)
+        self._spec = spec
+        self._points = SobolPoints(2 * len(sweep.factors), sweep.seed)
+
+    def rows(self, start: int, stop: int) -> Rows:
+        """Scenarios `start` to `stop - 1`, which need not be whole base points."""
+        sweep = self._spec.sweep
+        width, count = rows_per_point(sweep), len(sweep.factors)
+        first_point, skipped = divmod(start, width)
+        points = self._points.between(first_point, -(-stop // width))
+        factors = {}
+        for position, factor in enumerate(sweep.factors):
+            # A factor's two dimensions are neighbours, where Sobol' points are spread best.
+            a, b = sampled_values(self._spec, factor, points[2 * position : 2 * position + 2])
+            column = np.empty((len(a), width))
+            column[:, : 1 + count] = a[:, None]
+            column[:, 1 + count :] = b[:, None]
+            column[:, 1 + position] = b
+            if sweep.second_order:
+                column[:, 1 + count + position] = a
+            factors[factor.column] = column.ravel()[skipped : skipped + stop - start]
+        return Rows(factors)
+
+
+def rows_per_point(sweep: Sweep) -> int:
+    """How many scenarios each base point of a `saltelli` design has."""
+    return len(sweep.factors) * (2 if sweep.second_order else 1) + 2
+
+
+def sampled_values(spec: Spec, factor: Factor, shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    """What the factor's column holds at the given quantiles of its distribution."""
+    assert isinstance(factor.values, Distribution)
+    return stored_values(spec, factor, quantiles(factor.values, shares))
+
+
+class _GaussianCopula:
+    """Gives independent uniform coordinates the spec's rank correlations."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        named = {column for pair in sweep.correlation for column in pair[:2]}
+        columns = [factor.column for factor in sweep.factors]
+        self._dimensions = [index for index, column in enumerate(columns) if column in named]
+        places = {columns[index]: place for place, index in enumerate(self._dimensions)}
+        matrix = np.eye(len(places)) * (1 + _NUDGE)
+        for one, other, rank_correlation in sweep.correlation:
+            # The correlation of two normals whose ranks have this correlation.
+            pearson = 2 * np.sin(np.pi / 6 * rank_correlation)
+            matrix[places[one], places[other]] = matrix[places[other], places[one]] = pearson
+        self._weights = np.linalg.cholesky(matrix / (1 + _NUDGE))
+
+    def correlate(self, points: NDArray[np.float64]) -> None:
+        """Change `points` (dimensions, points) in place."""
+        scores = special.ndtri(points[self._dimensions])
+        for dimension, weights in zip(self._dimensions, self._weights, strict=True):
+            # Term by term: a matrix product rounds differently for different numbers of rows.
+            mixed = sum(weights[term] * scores[term] for term in np.flatnonzero(weights))
+            points[dimension] = np.clip(special.ndtr(mixed), EDGE, 1 - EDGE)
