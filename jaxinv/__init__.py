@@ -10,11 +10,13 @@ from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.version import __version__
 
 if TYPE_CHECKING:
+    from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
     "Spec": "spec.resolved",
+    "load_spec": "spec.load",
 }
 
 __all__ = [
@@ -23,6 +25,7 @@ __all__ = [
     "JaxinvWarning",
     "Spec",
     "__version__",
+    "load_spec",
 ]
 
 

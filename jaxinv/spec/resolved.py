@@ -14,8 +14,10 @@ from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
 
 if TYPE_CHECKING:
     from jaxinv.model.inputs import Chain, Retailers
+    from jaxinv.spec.tables.reader import TableReader
 
 SAMPLED_DESIGNS = ("random", "latin_hypercube", "sobol", "saltelli")
+SOBOL_DESIGNS = ("sobol", "saltelli")
 DESIGNS = ("grid", "one_at_a_time", "table", *SAMPLED_DESIGNS)
 
 
@@ -84,6 +86,20 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class ScenarioTable:
+    """A checked table of scenarios. Its rows stay in their file until a run needs them.
+
+    `digests` identify each column's parsed content. `reader` is None in a spec that was read back
+    from a result folder.
+    """
+
+    rows: int
+    digests: Mapping[str, str]
+    whole_labels: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    reader: TableReader | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
 class Sweep:
     """The `[sweep]` section. With no factors, a grid is the base case alone."""
 
@@ -94,6 +110,7 @@ class Sweep:
     second_order: bool = False
     correlation: tuple[tuple[str, str, float], ...] = ()
     keep: tuple[str, ...] = ()
+    table: ScenarioTable | None = None
 
 
 @dataclass(frozen=True)

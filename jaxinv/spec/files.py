@@ -1,0 +1,93 @@
+"""Finding a user's file, and opening it as text whatever the encoding and line ends."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from jaxinv.errors import did_you_mean
+from jaxinv.spec.problems import Place, shown
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Large enough to read at the disk's speed, small enough to go unnoticed in memory.
+_BLOCK_BYTES = 2**20
+_SAVE_AS_UTF8 = "Save it as UTF-8."
+
+
+def find_file(written: str, folder: Path, place: Place) -> Path:
+    """The file that a spec in `folder` names. Backslashes part folders on every system."""
+    if any(letter < " " for letter in written):
+        place.abandon(
+            f"the path {shown(written)} holds a control character. Between double quotes a "
+            "backslash starts an escape: write the path with / or between single quotes."
+        )
+    path = folder / written.replace("\\", "/")
+    with reading(place):
+        if not path.exists():
+            nearest = did_you_mean(path.name, [entry.name for entry in path.parent.glob("*")])
+            place.abandon(f"there is no file {path}.{nearest} Paths are relative to their spec.")
+        if not path.is_file():
+            place.abandon(f"{path} is not a file. Name one file.")
+    return path
+
+
+@contextmanager
+def reading(place: Place) -> Iterator[None]:
+    """Turn the system's refusal to read a file, or to decode it, into a problem at `place`."""
+    try:
+        yield
+    except OSError as error:
+        place.abandon(f"cannot be read: {error.strerror or error}.")
+    except UnicodeError:
+        place.abandon(f"is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS_UTF8}")
+
+
+def detect_encoding(stream: BinaryIO, place: Place) -> str:
+    """The encoding of a whole seekable stream, which is left at its start."""
+    head = stream.read(_BLOCK_BYTES)
+    stream.seek(0)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" in head:
+        return _unmarked_utf16(head, place)
+    encoding = "utf-8" if _is_utf8(stream, place) else "cp1252"
+    stream.seek(0)
+    return encoding
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    """A text file, in which every kind of line end reads as a line feed."""
+    return path.open(encoding=encoding, newline=None)
+
+
+def _unmarked_utf16(head: bytes, place: Place) -> str:
+    """In UTF-16, every digit and separator has a zero byte on the same side."""
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) < len(head) / 8:  # so at least a quarter of the letters are ASCII
+        place.abandon(f"is not a text file: it holds zero bytes. {_SAVE_AS_UTF8}")
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _is_utf8(stream: BinaryIO, place: Place) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    only_ascii = True
+    try:
+        while block := stream.read(_BLOCK_BYTES):
+            only_ascii &= decoder.decode(block).isascii()
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        if only_ascii and error.object[: error.start].isascii():
+            return False
+        place.abandon(
+            f"mixes UTF-8 with another encoding, so names would be garbled. {_SAVE_AS_UTF8}"
+        )
+    return True

@@ -1,0 +1,77 @@
+"""One spec file as plain data, with advice on the slips that TOML does not forgive."""
+
+import io
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from jaxinv.spec.files import detect_encoding, reading
+from jaxinv.spec.limits import MAX_NESTING, MAX_SPEC_BYTES
+from jaxinv.spec.problems import Place, shown
+
+# A string may be left open, so that each match succeeds and the scan stays linear.
+_STRING_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'''
+    r"""|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+""",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_NESTING}}}")
+_BRACKET = re.compile(r"[\[\]{}]")
+
+# What a line that TOML refuses looks like, and what to write instead. The first match is given.
+_ADVICE = (
+    (r"[“”„‘’]", 'Use straight quotes: "like this".'),
+    (r"[\xa0\u200b\u202f\ufeff]", "The line holds an invisible or no-break space: retype it."),
+    (r'"[^"]*\\', "Write a path with / or between single quotes."),
+    (r"\d\s*%", "Write a share as a fraction: 0.05 for 5%."),
+    (r"=\s*-?(\d+[, ']\d|[.,]\d|0\d|\d+\.(?!\d)|[$€£¥])", "Write numbers like 1500 or 0.05."),
+    (r"^[^=\"']*([^\x00-\x7f]|\w \w)[^=]*=", 'Quote a key that has spaces or accents: "λ" = 0.05.'),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*(?!true|false)[^\W\d]", "Put text between quotes."),
+)
+_LONGEST_ADVISED_LINE = 500  # keeps the patterns above quick
+
+
+def read_toml(path: Path, place: Place) -> dict[str, Any]:
+    """The file's keys and values. Abandons if it is not TOML, or is beyond the limits."""
+    with reading(place):
+        with path.open("rb") as file:
+            content = file.read(MAX_SPEC_BYTES + 1)
+        if len(content) > MAX_SPEC_BYTES:
+            place.abandon(
+                f"is over the limit of {MAX_SPEC_BYTES // 2**20} MB for a spec. "
+                "Put long lists in a table file."
+            )
+        stream = io.BytesIO(content)
+        text = io.TextIOWrapper(stream, detect_encoding(stream, place), newline=None).read()
+    if _is_too_deep(text):
+        place.abandon(f"is nested too deeply: the limit is {MAX_NESTING} levels.")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:  # also what Python raises for an integer of thousands of digits
+        place.abandon(f"is not valid TOML: {error}.{_advice(text, str(error))}")
+
+
+def _is_too_deep(text: str) -> bool:
+    structure = _STRING_OR_COMMENT.sub("", text)
+    depth = 0
+    for bracket in _BRACKET.finditer(structure):
+        depth += 1 if bracket[0] in "[{" else -1
+        if depth > MAX_NESTING:
+            return True
+    return _DEEP_KEY.search(structure) is not None
+
+
+def _advice(text: str, error: str) -> str:
+    lines = text.split("\n")
+    number = re.search(r"at line (\d+)", error)
+    if number is None and "end of document" not in error:
+        return ""
+    line = lines[int(number[1]) - 1 if number else -1][:_LONGEST_ADVISED_LINE].strip()
+    if not line:
+        return " Close every quote and bracket."
+    advice = next((advice for pattern, advice in _ADVICE if re.search(pattern, line)), "")
+    if "overwrite" in error or "twice" in error:
+        advice = "Give each key and section once."
+    return f" The line is {shown(line)}. {advice}".rstrip()
