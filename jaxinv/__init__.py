@@ -12,20 +12,28 @@ from jaxinv.version import __version__
 if TYPE_CHECKING:
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
+    from jaxinv.store.results import Results, open_results
+    from jaxinv.sweep.run import run
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
+    "Results": "store.results",
     "Spec": "spec.resolved",
     "load_spec": "spec.load",
+    "open_results": "store.results",
+    "run": "sweep.run",
 }
 
 __all__ = [
     "InputError",
     "JaxinvError",
     "JaxinvWarning",
+    "Results",
     "Spec",
     "__version__",
     "load_spec",
+    "open_results",
+    "run",
 ]
 
 

@@ -1,0 +1,102 @@
+"""What `jaxinv run` prints at its end: what it did, what it found, and what to do next."""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+from jaxinv.cli.progress import RunProgress
+from jaxinv.cli.terminal import note, say, show_table
+from jaxinv.model.status import STATUS_MEANINGS
+from jaxinv.store.extremes import profit_extremes
+from jaxinv.store.results import Results
+from jaxinv.store.wording import counted
+
+# The table of extremes stays within a screen, whatever the run has.
+_SHOWN_FACTORS, _SHOWN_RETAILERS = 10, 4
+
+
+def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int] | None) -> None:
+    """Print the summary of a run, or of a shard whose run still waits for others."""
+    say(_work_done(results, progress, shard))
+    if not results.complete:
+        say(
+            f"{results.path} now holds {len(results):,} of "
+            f"{counted(results.manifest.progress.scenarios, 'scenario')}. "
+            "It is complete when every shard has ended."
+        )
+        return
+    spec = results.spec
+    say(
+        f"{results.path} holds all {counted(len(results), 'scenario')}: model {spec.model}, "
+        f"design {spec.sweep.design}, {counted(len(spec.retailer_names), 'retailer')}.\n"
+    )
+    _show_statuses(results)
+    _show_extremes(results)
+    folder = results.path.as_posix()
+    say("\nLoad the results:")
+    say(f"  jaxinv.open_results({folder!r}).to_pandas()")
+    say(f"  pandas.read_parquet({folder + '/scenarios'!r})")
+    say("See what matters:")
+    if spec.sweep.factors:
+        say(f"  jaxinv analyze {_as_argument(results.path)}")
+    say(f"  jaxinv report {_as_argument(results.path)}")
+
+
+def _work_done(results: Results, progress: RunProgress, shard: tuple[int, int] | None) -> str:
+    who = f"Shard {shard[0]}/{shard[1]}" if shard else "The run"
+    device = results.manifest.device
+    if not progress.solved:
+        again = "" if shard else " To solve it again, use --overwrite."
+        return f"{who} is already complete (device: {device}), with nothing to resume.{again}"
+    solved = f"{counted(progress.solved, 'scenario')} in {progress.seconds:,.1f} s on {device}"
+    if progress.kept:
+        return f"{who} resumed: it kept the {progress.kept:,} already stored, and solved {solved}."
+    return f"{who} solved {solved}." if shard else f"Solved {solved}."
+
+
+def _show_statuses(results: Results) -> None:
+    counts = results.status_counts
+    show_table(
+        ["status", "meaning", "scenarios", "share"],
+        [(name, STATUS_MEANINGS[name], n, _share(n, len(results))) for name, n in counts.items()],
+        labels=2,
+    )
+    if "not_converged" in counts:
+        note("Warning: the solver failed on some scenarios. Please report this, with the spec.")
+
+
+def _share(count: int, total: int) -> str:
+    """A percentage that rounding never turns into none or all."""
+    text = f"{count / total:.1%}"
+    return {"0.0%": "<0.1%", "100.0%": text if count == total else ">99.9%"}.get(text, text)
+
+
+def _show_extremes(results: Results) -> None:
+    extremes = profit_extremes(results)
+    if extremes is None:
+        say("\nNo scenario has a best policy, so every figure is null.")
+        return
+    spec = results.spec
+    cases = extremes if len(results) > 1 else extremes[:1]
+    factors = [factor.column for factor in spec.sweep.factors]
+    names = ["joint_profit", "scenario", "status", *spec.sweep.keep, *factors[:_SHOWN_FACTORS]]
+    rows = [(name, *(case.scenario[name] for case in cases)) for name in names]
+    for position, retailer in enumerate(spec.retailer_names[:_SHOWN_RETAILERS]):
+        for column in ("shipments", "cycle_time"):
+            values = (case.retailers[position][column] for case in cases)
+            rows.append((f"{column}_at_{retailer}", *values))
+    say()
+    show_table(["", *(["lowest profit", "highest profit"] if cases[1:] else ["best policy"])], rows)
+    hidden = {
+        "factor": len(factors) - _SHOWN_FACTORS,
+        "retailer": len(spec.retailer_names) - _SHOWN_RETAILERS,
+    }
+    if more := [counted(count, f"more {noun}") for noun, count in hidden.items() if count > 0]:
+        say(f"(and {' and '.join(more)})")
+
+
+def _as_argument(path: Path) -> str:
+    """The path as it must be typed in this system's shell."""
+    text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)

@@ -1,0 +1,38 @@
+"""Arrow columns that share their memory with NumPy arrays.
+
+They are built from buffers because `pyarrow.array` imports pandas, which a run does not need and
+would wait half a second for.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+def number_column(values: NDArray[Any], missing: NDArray[np.bool_] | None = None) -> pa.Array:
+    """The values in C order, with a null wherever `missing` is set or a value is NaN."""
+    flat = np.ascontiguousarray(values).reshape(-1)
+    if missing is None and flat.dtype.kind == "f":
+        missing = np.isnan(flat)
+    validity = None
+    if missing is not None and missing.any():
+        validity = pa.py_buffer(np.packbits(~missing.reshape(-1), bitorder="little"))
+    kind = pa.from_numpy_dtype(flat.dtype)
+    return pa.Array.from_buffers(kind, flat.size, [validity, pa.py_buffer(flat)])
+
+
+def text_column(texts: Sequence[str]) -> pa.Array:
+    """The texts as a string column."""
+    encoded = [text.encode("utf-8") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.StringArray.from_buffers(
+        len(encoded), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))
+    )
+
+
+def coded_column(codes: NDArray[Any], names: pa.Array) -> pa.Array:
+    """`names[codes]` in C order, without spelling each one out."""
+    return pa.DictionaryArray.from_arrays(number_column(codes), names)

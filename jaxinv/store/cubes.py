@@ -1,0 +1,122 @@
+"""Results as an xarray Dataset, in which a grid's factors and the retailers are dimensions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from jaxinv.errors import InputError, did_you_mean, import_extra
+from jaxinv.spec.resolved import Levels, Range, Spec, stored_values
+from jaxinv.store.selection import Filter, require_memory, select
+from jaxinv.store.tables import rows_per_scenario, shipment_counts, table_columns
+from jaxinv.store.wording import listed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from jaxinv.store.results import Results
+
+# Each table's dimensions beyond the scenario's, and the columns that say where a row lies on them.
+_INNER_DIMENSIONS = {"scenarios": (), "retailers": ("retailer",), "shipments": ("retailer", "n")}
+_KEY_COLUMNS = ("scenario", "retailer", "shipments")
+
+
+class _Source(NamedTuple):
+    table: str
+    column: str
+
+
+def to_dataset(
+    results: Results, columns: Sequence[str] | None, filter: Filter | None
+) -> xr.Dataset:
+    """See `Results.to_xarray`."""
+    xarray = import_extra("xarray", extra="xarray", feature="to_xarray")
+    spec = results.spec
+    factors = [factor.column for factor in spec.sweep.factors]
+    is_grid = spec.sweep.design == "grid"
+    sources = _variables(spec, columns)
+    if is_grid:  # the factors are the dimensions, and need not be read
+        sources = {name: source for name, source in sources.items() if name not in factors}
+    rows = rows_per_scenario(spec)
+    values_each = sum(rows[source.table] for source in sources.values())
+
+    selection = select(results, filter, values_each)
+    numbers = selection.scenarios()
+    outer, cells = _grid_axes(spec, numbers) if is_grid else ({"scenario": numbers}, None)
+    size = math.prod(map(len, outer.values()))
+    require_memory(size, values_each)
+    axes = outer | {"retailer": np.array(spec.retailer_names, dtype=object)}
+    axes["n"] = np.array(shipment_counts(spec))
+
+    variables = {}
+    for name, (table, column) in sources.items():
+        values = _to_numpy(selection.load(table, [column])[column]).reshape(-1, rows[table])
+        if cells is not None and numbers.size < size:
+            values = _with_holes(values, cells, size)
+        dimensions = (*outer, *_INNER_DIMENSIONS[table])
+        variables[name] = (dimensions, values.reshape([len(axes[d]) for d in dimensions]))
+    used = {*outer, *(d for dimensions, _ in variables.values() for d in dimensions)}
+    dataset = xarray.Dataset(
+        variables,
+        coords={name: axis for name, axis in axes.items() if name in used},
+        attrs={"model": spec.model, "design": spec.sweep.design},
+    )
+    return dataset.set_coords([name for name in factors if name in variables])
+
+
+def _variables(spec: Spec, columns: Sequence[str] | None) -> dict[str, _Source]:
+    """The variables that are asked for, under names that are unique across the tables."""
+    sources: dict[str, _Source] = {}
+    for table in rows_per_scenario(spec):
+        inner = _INNER_DIMENSIONS[table]
+        for column in table_columns(spec, table):
+            if column not in _KEY_COLUMNS[: len(inner) + 1]:
+                name = f"{column}_at_{inner[-1]}" if column in sources else column
+                sources[name] = _Source(table, column)
+    if columns is None:
+        return sources
+    if spec.sweep.design == "grid":
+        sources["scenario"] = _Source("scenarios", "scenario")
+    names = [columns] if isinstance(columns, str) else columns
+    for name in names:
+        if name not in sources and name != "scenario":
+            raise InputError(
+                f"The results have no variable {name!r}.{did_you_mean(str(name), sources)} "
+                f"They have {listed(list(sources), len(sources))}."
+            )
+    return {name: sources[name] for name in names if name in sources}
+
+
+def _grid_axes(
+    spec: Spec, numbers: NDArray[np.int64]
+) -> tuple[dict[str, NDArray[Any]], NDArray[np.int64]]:
+    """The levels at which some of the scenarios lie, and each one's cell in that smaller grid."""
+    axes = {}
+    cells, rest, stride = np.zeros_like(numbers), numbers, 1
+    for factor in reversed(spec.sweep.factors):  # the last factor changes fastest
+        assert isinstance(factor.values, Levels | Range)
+        rest, level = np.divmod(rest, len(factor.values))
+        is_used = np.bincount(level, minlength=len(factor.values)) > 0
+        axes[factor.column] = stored_values(spec, factor, factor.values.at(np.flatnonzero(is_used)))
+        cells += (np.cumsum(is_used) - 1)[level] * stride
+        stride *= len(axes[factor.column])
+    return dict(reversed(axes.items())), cells
+
+
+def _to_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
+    if pa.types.is_string(column.type):
+        # Through categories, so that equal texts are one Python object, not millions.
+        return np.asarray(column.dictionary_encode().to_pandas(), dtype=object)
+    return np.require(column.to_numpy(), requirements="W")
+
+
+def _with_holes(values: NDArray[Any], cells: NDArray[np.int64], size: int) -> NDArray[Any]:
+    kind = object if values.dtype == object else np.float64
+    filled = np.full((size, values.shape[1]), np.nan, dtype=kind)
+    filled[cells] = values
+    return filled

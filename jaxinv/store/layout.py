@@ -1,0 +1,64 @@
+"""What a result folder holds, and how its files are named."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+MANIFEST = "manifest.json"
+REPORT = "report.html"
+# Held for a moment by whoever changes the manifest or joins or leaves the folder's writers.
+GATE = ".jaxinv.lock"
+# Unfinished files wait here, since DuckDB and Polars read whatever lies in a table's folder.
+SCRATCH = ".jaxinv-scratch"
+
+TABLES = ("scenarios", "retailers", "shipments")
+
+# Enough for the limit of 10^12 scenarios. A fixed width makes the names sort in scenario order.
+_DIGITS = 13
+_SPAN = re.compile(rf"([0-9]{{{_DIGITS}}})-([0-9]{{{_DIGITS}}})")
+
+
+class Span(NamedTuple):
+    """The scenarios from `start` to `stop - 1`."""
+
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        """The number of scenarios."""
+        return self.stop - self.start
+
+    @property
+    def label(self) -> str:
+        """The first and the last scenario, as file names give them."""
+        return f"{self.start:0{_DIGITS}}-{self.stop - 1:0{_DIGITS}}"
+
+    def overlap(self, other: "Span") -> int:
+        """The number of scenarios that lie in both spans."""
+        return max(0, min(self.stop, other.stop) - max(self.start, other.start))
+
+    def cut(self, size: int) -> list["Span"]:
+        """Consecutive spans of `size` scenarios; the last may be shorter."""
+        starts = range(self.start, self.stop, size)
+        return [Span(start, min(start + size, self.stop)) for start in starts]
+
+
+EVERY_SCENARIO = Span(0, 10**_DIGITS)
+
+
+def span_in(name: str) -> Span | None:
+    """The span whose label is part of a file's name, if there is one."""
+    found = _SPAN.search(name)
+    return Span(int(found[1]), int(found[2]) + 1) if found else None
+
+
+def part_path(folder: Path, table: str, span: Span) -> Path:
+    """Where a table keeps its rows for the given scenarios."""
+    return folder / table / f"part-{span.label}.parquet"
+
+
+def listed_spans(folder: Path, table: str) -> list[Span]:
+    """The spans of the files, whole or not, that are named like parts of a table. In order."""
+    found = ((path, span_in(path.name)) for path in (folder / table).glob("part-*.parquet"))
+    return sorted(span for path, span in found if span and path == part_path(folder, table, span))

@@ -1,0 +1,106 @@
+"""The changes that one sitting makes to a folder's manifest: begin, record progress, end."""
+
+import contextlib
+import hashlib
+import json
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from jaxinv.spec.document import to_document
+from jaxinv.spec.resolved import Spec
+from jaxinv.spec.size import scenario_count
+from jaxinv.store.admission import run_to_continue
+from jaxinv.store.layout import REPORT, TABLES, listed_spans
+from jaxinv.store.locks import gate
+from jaxinv.store.manifest import Manifest, Progress, Sitting, read_manifest, write_manifest
+from jaxinv.store.parts import Part, Survey, remove_parts, survey_parts
+from jaxinv.store.tables import rows_per_scenario
+
+
+class Ledger:
+    """Keeps the manifest in step with the parts. Its user holds writing rights to the folder."""
+
+    def __init__(self, folder: Path, spec: Spec, sitting: Sitting) -> None:
+        self._folder = folder
+        self._spec = spec
+        self._document = to_document(spec)
+        self._sitting = sitting
+        self._clock_at_start = time.monotonic()
+        self._known: list[Part] = []
+        self._written = 0
+
+    def begin(self, sample_check: dict[int, list[float]], *, overwrite: bool) -> Manifest:
+        """The manifest of the run to continue, or a new one, in a folder cleared for it."""
+        with gate(self._folder):
+            manifest = run_to_continue(self._folder, self._document, overwrite)
+            if manifest is None:
+                self._clear()
+                manifest = Manifest(
+                    progress=Progress(scenarios=scenario_count(self._spec)),
+                    device=self._sitting.device,
+                    versions=self._sitting.versions,
+                    fingerprint=hashlib.sha256(json.dumps(self._document).encode()).hexdigest(),
+                    spec=self._document,
+                    sample_check=sample_check,
+                )
+                write_manifest(self._folder, manifest)
+            for table in rows_per_scenario(self._spec):
+                (self._folder / table).mkdir(exist_ok=True)
+        return manifest
+
+    def extend(self) -> None:
+        """Make the stored run one of this spec, which differs only by having more samples."""
+        with gate(self._folder):
+            stored = run_to_continue(self._folder, self._document, overwrite=False)
+            assert stored is not None
+            progress = Progress(scenarios=scenario_count(self._spec), stored=stored.progress.stored)
+            changes = {"spec": self._document, "progress": progress}
+            write_manifest(self._folder, stored.model_copy(update=changes))
+
+    def survey(self, manifest: Manifest) -> Survey:
+        """The folder's parts as they are now."""
+        rows, total = rows_per_scenario(self._spec), manifest.progress.scenarios
+        survey = survey_parts(self._folder, rows, total, manifest.fingerprint, self._known)
+        self._known = list(survey.parts)
+        return survey
+
+    def add(self, part: Part) -> None:
+        """Count a part that this sitting has written."""
+        self._known.append(part)
+        self._written += part.span.size
+
+    def record(self) -> Manifest:
+        """Bring the manifest up to date with the parts, including those of other shards."""
+        with gate(self._folder):
+            stored = read_manifest(self._folder)
+            survey = self.survey(stored)
+            total = stored.progress.scenarios
+            changes: dict[str, object] = {
+                "progress": Progress(
+                    scenarios=total, stored=survey.stored, complete=survey.is_complete(total)
+                ),
+                "status_counts": survey.status_counts,
+            }
+            if self._written:
+                changes["history"] = tuple(self._with_this_sitting(stored.history))
+                changes |= {"device": self._sitting.device, "versions": self._sitting.versions}
+            manifest = stored.model_copy(update=changes)
+            if manifest != stored:
+                write_manifest(self._folder, manifest)
+        return manifest
+
+    def _with_this_sitting(self, history: Iterable[Sitting]) -> Iterable[Sitting]:
+        this = self._sitting
+        yield from (s for s in history if (s.started, s.shard) != (this.started, this.shard))
+        seconds = round(time.monotonic() - self._clock_at_start, 3)
+        yield this.model_copy(update={"seconds": seconds, "scenarios": self._written})
+
+    def _clear(self) -> None:
+        """Delete what jaxinv wrote, bar the manifest, which marks the folder as a result."""
+        (self._folder / REPORT).unlink(missing_ok=True)
+        for table in TABLES:
+            remove_parts(self._folder, listed_spans(self._folder, table))
+            if table not in rows_per_scenario(self._spec):
+                with contextlib.suppress(OSError):  # absent, or holding someone else's files
+                    (self._folder / table).rmdir()

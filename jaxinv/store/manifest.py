@@ -1,0 +1,103 @@
+"""`manifest.json`: what a run is of, what made it, and how far it has come."""
+
+import json
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from jaxinv.errors import InputError
+from jaxinv.store.layout import MANIFEST, SCRATCH
+from jaxinv.version import __version__
+
+FORMAT_VERSION = 1
+_CREATOR = "jaxinv"
+
+
+class _Record(BaseModel):
+    # Unknown keys are kept, so that a later release can add some without a new format version.
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+
+class Progress(_Record):
+    """Scenario counts when the manifest was last written. The parts themselves are the proof."""
+
+    scenarios: int
+    stored: int = 0
+    complete: bool = False
+
+
+class Sitting(_Record):
+    """One command's share of the work: the first run, a resumption, or a shard."""
+
+    started: datetime
+    seconds: float = 0.0
+    scenarios: int = 0
+    shard: tuple[int, int] | None = None
+    device: str
+    versions: dict[str, str]
+
+
+class Manifest(_Record):
+    """The manifest's content. `versions` and `device` are the latest sitting's.
+
+    `fingerprint` is repeated in every part, which ties the part to this run. `sample_check` holds
+    the factors of a few sampled scenarios, by which a change in the random stream is noticed.
+    """
+
+    created_by: str = _CREATOR
+    format_version: int = FORMAT_VERSION
+    progress: Progress
+    status_counts: dict[str, int] = {}
+    device: str
+    versions: dict[str, str]
+    history: tuple[Sitting, ...] = ()
+    fingerprint: str
+    spec: dict[str, Any]
+    sample_check: dict[int, list[float]] = {}
+
+    @property
+    def seconds(self) -> float:
+        """The time of all sittings together."""
+        return sum(sitting.seconds for sitting in self.history)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """The folder's manifest, or an InputError that says why the folder is no result."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder} is not a jaxinv result: it has no {MANIFEST}.")
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{folder} is not a jaxinv result, or is a damaged one: its {MANIFEST} is not JSON."
+        ) from error
+    if not isinstance(document, dict) or document.get("created_by") != _CREATOR:
+        raise InputError(f"{folder} is not a jaxinv result: its {MANIFEST} is another program's.")
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has result format {version}, which is newer than format {FORMAT_VERSION}, "
+            f"the one that jaxinv {__version__} knows. Upgrade jaxinv to use this result."
+        )
+    try:
+        return Manifest.model_validate(document)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, problem["loc"]))
+        raise InputError(f"{path} is damaged at {place}: {problem['msg']}.") from error
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Replace the manifest in one step. The caller holds the folder's gate."""
+    staged = folder / SCRATCH / MANIFEST
+    with staged.open("w", encoding="utf-8") as file:
+        json.dump(manifest.model_dump(mode="json"), file, indent=2)
+        file.write("\n")
+        # A part that a power cut tears is solved again, but nothing can rebuild the manifest.
+        file.flush()
+        os.fsync(file.fileno())
+    staged.replace(folder / MANIFEST)

@@ -1,0 +1,75 @@
+"""Reading a result's tables in scenario order and bounded memory, from whole parts only."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jaxinv.errors import InputError
+from jaxinv.store.layout import Span, part_path
+from jaxinv.store.parts import open_part
+from jaxinv.store.tables import rows_per_scenario, table_columns
+
+if TYPE_CHECKING:
+    from pyarrow.compute import Expression
+
+    from jaxinv.store.results import Results
+
+
+def column_names(results: Results, table: str) -> list[str]:
+    """The columns of one of the result's tables, in order."""
+    if table not in rows_per_scenario(results.spec):
+        raise InputError(
+            f"{results.path} has no {table} table. For the profit at every shipment count, run "
+            "a spec with shipment_grid = { from = 1, to = 30 } under [output]."
+        )
+    return table_columns(results.spec, table)
+
+
+def read_batches(
+    results: Results, table: str, columns: Sequence[str], filter: Expression | None = None
+) -> Iterator[pa.RecordBatch]:
+    """Some columns of a table, a row group at a time. No batch is empty.
+
+    A batch may end inside a scenario. `filter` may use any column of the table, and row groups
+    whose statistics rule it out are not read.
+    """
+    for part in results._survey.parts:
+        yield from read_part(results, table, part.span, columns, filter)
+
+
+def read_part(
+    results: Results,
+    table: str,
+    span: Span,
+    columns: Sequence[str],
+    filter: Expression | None = None,
+) -> Iterator[pa.RecordBatch]:
+    """What `read_batches` gives for one part."""
+    try:
+        with open_part(results._folder, table, span) as file:
+            for group in _row_groups(file, list(columns), filter):
+                if group.num_rows:
+                    yield from group.combine_chunks().to_batches()
+    except OSError as error:
+        raise InputError(
+            f"{part_path(results.path, table, span)} cannot be read: {error}. If it is damaged or "
+            "gone, delete what is left of it and repeat the run, which solves only that part."
+        ) from error
+
+
+def _row_groups(
+    file: pa.NativeFile, columns: list[str], filter: Expression | None
+) -> Iterator[pa.Table]:
+    if filter is None:
+        parquet = pq.ParquetFile(file)
+        for index in range(parquet.num_row_groups):
+            yield parquet.read_row_group(index, columns)
+    else:
+        from pyarrow.dataset import ParquetFileFormat  # here, since it imports pandas
+
+        for group in ParquetFileFormat().make_fragment(file).split_by_row_group(filter):
+            yield group.to_table(columns=columns, filter=filter)

@@ -1,0 +1,153 @@
+"""A result folder, opened for reading."""
+
+from __future__ import annotations
+
+import html
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxinv.errors import InputError
+from jaxinv.spec.document import from_document
+from jaxinv.spec.resolved import Spec
+from jaxinv.store.manifest import Manifest, read_manifest
+from jaxinv.store.parts import survey_parts
+from jaxinv.store.tables import rows_per_scenario
+from jaxinv.store.wording import counted, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from jaxinv.store.selection import Filter
+
+
+class Results:
+    """The results of a run, as they were when opened. No rows are read until they are asked for.
+
+    Get one from `run` or `open_results`. `len(results)` is the number of scenarios stored.
+    """
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self._path = path
+        self._folder = path.absolute()  # a notebook may change its directory before it reads
+        self._manifest = manifest
+        self._spec = from_document(manifest.spec)
+        self._survey = survey_parts(
+            path, rows_per_scenario(self._spec), manifest.progress.scenarios, manifest.fingerprint
+        )
+
+    @property
+    def path(self) -> Path:
+        """The result folder."""
+        return self._path
+
+    @property
+    def spec(self) -> Spec:
+        """The spec that was run."""
+        return self._spec
+
+    @property
+    def manifest(self) -> Manifest:
+        """The content of `manifest.json`: versions, device, progress and timing."""
+        return self._manifest
+
+    @property
+    def complete(self) -> bool:
+        """Whether every scenario is stored, exactly once."""
+        return self._survey.is_complete(self._manifest.progress.scenarios)
+
+    @property
+    def status_counts(self) -> dict[str, int]:
+        """How many stored scenarios have each status that occurs, from best to worst."""
+        return self._survey.status_counts
+
+    def __len__(self) -> int:
+        return self._survey.stored
+
+    def to_pandas(
+        self, columns: Sequence[str] | None = None, filter: Filter | None = None
+    ) -> pd.DataFrame:
+        """A row for each scenario, indexed by its number, with columns like `shipments_at_r1`.
+
+        `columns` picks some of these. A retailer's column without `_at_`, such as `shipments`,
+        stands for that column at every retailer, except that `status` and `manufacturer_profit`
+        are the scenario's own.
+
+        `filter` picks scenarios. It is a list of conditions that must all hold, such as
+        `[("setup_cost", "<", 500), ("shipments_at_r1", "in", [12, 13])]`, or a list of such lists
+        of which one must hold, or a `pyarrow.compute` expression on the `scenarios` table.
+
+        Only what is picked is read. Raises InputError if that would not fit in memory.
+        """
+        from jaxinv.store.frames import to_frame
+
+        return to_frame(self, columns, filter)
+
+    def to_xarray(
+        self, columns: Sequence[str] | None = None, filter: Filter | None = None
+    ) -> xr.Dataset:
+        """The results as labelled arrays. Needs the `xarray` extra.
+
+        A grid has a dimension for each factor, and any other design has `scenario`. Retailers'
+        figures also have `retailer`, and those of a `shipment_grid` have `retailer` and `n`. A
+        name that an earlier table uses gains `_at_retailer` or `_at_n`.
+
+        `columns` picks variables, and `filter` picks scenarios as in `to_pandas`. A grid shrinks
+        to the levels at which some scenario is picked, with NaN in any other cell that remains.
+        """
+        from jaxinv.store.cubes import to_dataset
+
+        return to_dataset(self, columns, filter)
+
+    def __repr__(self) -> str:
+        lines = [f"  {name:<10} {text}" for name, text in self._facts().items()]
+        return "\n".join([f"jaxinv results in {self._path}", *lines])
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+            for name, text in self._facts().items()
+        )
+        title = f"jaxinv results in <code>{html.escape(str(self._path))}</code>"
+        return f"<p>{title}</p><table>{rows}</table>"
+
+    def _facts(self) -> dict[str, str]:
+        spec, total = self._spec, self._manifest.progress.scenarios
+        statuses = [f"{count:,} {name}" for name, count in self.status_counts.items()]
+        return {
+            "scenarios": f"{total:,}"
+            if self.complete
+            else f"unfinished: {len(self):,} of {total:,}",
+            "model": spec.model,
+            "design": spec.sweep.design,
+            "factors": listed([factor.column for factor in spec.sweep.factors]),
+            "retailers": listed(spec.retailer_names),
+            "status": listed(statuses),
+            "tables": listed(list(rows_per_scenario(spec))),
+            "device": self._manifest.device,
+            "load with": ".to_pandas(columns, filter) or .to_xarray(columns, filter)",
+        }
+
+
+def open_results(path: str | os.PathLike[str], *, allow_unfinished: bool = False) -> Results:
+    """Open a result folder. Only its manifest and the footers of its files are read.
+
+    Raises InputError if any scenario is missing or its file is cut short, unless
+    `allow_unfinished` is set, which gives the parts that are whole.
+    """
+    folder = Path(path).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}. Give the one that `jaxinv run` wrote.")
+    results = Results(folder, read_manifest(folder))
+    if not (results.complete or allow_unfinished):
+        total = counted(results.manifest.progress.scenarios, "scenario")
+        damage = " Some files are damaged or left over." if results._survey.leftovers else ""
+        raise InputError(
+            f"The run in {folder} is unfinished: {len(results):,} of {total} stored.{damage} "
+            "Repeat the `jaxinv run` command, without --overwrite, to resume it. In Python, "
+            "open_results(path, allow_unfinished=True) reads what there is."
+        )
+    return results

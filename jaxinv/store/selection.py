@@ -1,0 +1,145 @@
+"""Picking scenarios with a user's filter, and loading their rows if they fit in memory."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from jaxinv.errors import InputError
+from jaxinv.store.layout import Span
+from jaxinv.store.memory import available_memory
+from jaxinv.store.names import WideNames
+from jaxinv.store.reading import read_part
+from jaxinv.store.wording import byte_size, counted
+
+if TYPE_CHECKING:
+    from jaxinv.store.results import Results
+
+Condition: TypeAlias = tuple[str, str, Any]
+Filter: TypeAlias = "Sequence[Condition] | Sequence[Sequence[Condition]] | pc.Expression"
+
+_OPERATORS = ("==", "=", "!=", "<", "<=", ">", ">=", "in", "not in")
+# A value takes 8 bytes, and while it is converted it exists up to three times over.
+_PEAK_BYTES_PER_VALUE = 24
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The picked scenarios' numbers, in order, for each part that has any."""
+
+    results: Results
+    by_part: dict[Span, NDArray[np.int64]]
+
+    def scenarios(self) -> NDArray[np.int64]:
+        """All the picked numbers, in order."""
+        return np.concatenate([np.empty(0, np.int64), *self.by_part.values()])
+
+    def load(
+        self, table: str, columns: Sequence[str], retailers: Sequence[str] | None = None
+    ) -> pa.Table:
+        """The picked scenarios' rows in a table: those of every retailer, or only of some."""
+        batches: list[pa.RecordBatch] = []
+        for span, numbers in self.by_part.items():
+            tests = [] if numbers.size == span.size else [_is_among(numbers)]
+            if retailers is not None:
+                tests.append(pc.field("retailer").isin(retailers))
+            test = functools.reduce(lambda a, b: a & b, tests) if tests else None
+            batches += read_part(self.results, table, span, columns, test)
+        if batches:
+            return pa.Table.from_batches(batches)
+        texts = dict.fromkeys(["factor", "retailer", "status"], pa.string())
+        types = {"scenario": pa.int64(), "shipments": pa.int32(), **texts}
+        return pa.schema((name, types.get(name, pa.float64())) for name in columns).empty_table()
+
+
+def select(results: Results, filter: Filter | None, values_each: int) -> Selection:
+    """Pick scenarios, of each of which `values_each` values are about to be loaded."""
+    spans = [part.span for part in results._survey.parts]
+    if filter is None or (isinstance(filter, list | tuple) and not filter):
+        require_memory(len(results), values_each)
+        return Selection(results, {span: np.arange(*span, dtype=np.int64) for span in spans})
+    alternatives = _alternatives(filter, WideNames(results.spec))
+    by_part, count = {}, 0
+    for span in spans:
+        matches = (_matching_all(results, span, tests) for tests in alternatives)
+        if (numbers := functools.reduce(np.union1d, matches)).size:
+            by_part[span], count = numbers, count + numbers.size
+            require_memory(count, values_each)
+    return Selection(results, by_part)
+
+
+def require_memory(scenarios: int, values_each: int) -> None:
+    """Raise InputError unless so many values can be loaded."""
+    # One more for each scenario's number.
+    needed = scenarios * (values_each + 1) * _PEAK_BYTES_PER_VALUE
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"That does not fit in memory: {counted(values_each, 'value')} for each of at least "
+            f"{counted(scenarios, 'scenario')} need about {byte_size(needed)}, and "
+            f"{byte_size(available)} are available. Narrow it with columns=['joint_profit'] or "
+            "filter=[('scenario', '<', 100_000)], or query the folder with DuckDB or Polars."
+        )
+
+
+def _is_among(numbers: NDArray[np.int64]) -> pc.Expression:
+    scenario = pc.field("scenario")
+    # Row groups are skipped on the two bounds; pyarrow does not use a long list for that.
+    return (scenario >= numbers[0]) & (scenario <= numbers[-1]) & scenario.isin(numbers)
+
+
+def _matching_all(
+    results: Results, span: Span, tests: Sequence[tuple[str, pc.Expression]]
+) -> NDArray[np.int64]:
+    def matching(table: str, test: pc.Expression) -> NDArray[np.int64]:
+        batches = read_part(results, table, span, ["scenario"], test)
+        return np.concatenate([np.empty(0, np.int64), *(b["scenario"].to_numpy() for b in batches)])
+
+    try:
+        return functools.reduce(np.intersect1d, (matching(*test) for test in tests))
+    except pa.ArrowException as error:
+        raise InputError(f"The filter does not suit these results: {error}") from error
+
+
+def _alternatives(filter: Filter, names: WideNames) -> list[list[tuple[str, pc.Expression]]]:
+    """Lists of (table, test). A scenario is picked if it passes every test of some list."""
+    if isinstance(filter, pc.Expression):
+        return [[("scenarios", filter)]]
+    nested: Any = filter
+    if not isinstance(nested, list | tuple) or _is_condition(nested):
+        nested = [nested]
+    if not all(_is_conjunction(item) for item in nested):
+        nested = [nested]
+    return [[_test(condition, names) for condition in conditions] for conditions in nested]
+
+
+def _is_condition(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) == 3 and isinstance(item[0], str)
+
+
+def _is_conjunction(item: Any) -> bool:
+    return isinstance(item, list | tuple) and bool(item) and not isinstance(item[0], str)
+
+
+def _test(condition: Any, names: WideNames) -> tuple[str, pc.Expression]:
+    if not _is_condition(condition) or condition[1] not in _OPERATORS:
+        raise InputError(
+            f"{condition!r} is not a filter's condition. Write filter=[('joint_profit', '>', 0)], "
+            f"with one of the operators {', '.join(_OPERATORS)}."
+        )
+    name, operator, value = condition
+    column, retailer = names.split(name)
+    try:
+        test = pq.filters_to_expression([(column, operator, value)])
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"The filter's condition {condition!r} is wrong: {error}") from error
+    if retailer is None:
+        return "scenarios", test
+    return "retailers", test & (pc.field("retailer") == retailer)

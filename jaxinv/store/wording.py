@@ -1,0 +1,26 @@
+"""Counts, lists and sizes as messages about results give them."""
+
+from collections.abc import Sequence
+
+# A list longer than this is cut short: a run may have 10,000 retailers.
+_LISTED = 12
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 scenario" and "1,000 scenarios"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], limit: int = _LISTED) -> str:
+    """The first names, with commas between them and any control character spelt out."""
+    shown = ", ".join(name if name.isprintable() else repr(name) for name in names[:limit])
+    return f"{shown} and {len(names) - limit:,} more" if len(names) > limit else shown or "none"
+
+
+def byte_size(count: float) -> str:
+    """Such as "1.2 GB"."""
+    for unit in ("kB", "MB", "GB", "TB", "PB"):
+        count /= 1000
+        if count < 1000:
+            return f"{count:,.1f} {unit}"
+    return f"{count:,.0f} PB"

@@ -1,0 +1,125 @@
+"""Writing one part: a Parquet file for each table, which appears whole or not at all."""
+
+import contextlib
+import json
+import uuid
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jaxinv.store.layout import TABLES, Span, part_path
+from jaxinv.store.parts import FOOTER_KEY, Part
+
+# Smaller batches are gathered into one row group, since each costs a footer entry per column.
+_ROW_GROUP_BYTES = 2 << 20
+# Values encoded between checks of the page size. The default of 1,024 is a quarter slower.
+_ENCODING_BATCH = 16_384
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where and how the parts of one run are written.
+
+    `staging` is a folder on the same file system. `inputs` are the factor and label columns.
+    """
+
+    folder: Path
+    staging: Path
+    fingerprint: str
+    inputs: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The next rows of one table. A piece of `scenarios` comes with its status counts."""
+
+    table: str
+    rows: pa.RecordBatch
+    status_counts: Counter[str] | None = None
+
+
+def write_part(destination: Destination, span: Span, pieces: Iterable[Piece]) -> Part:
+    """Stream the pieces into staged files, then move these into place. Safe to repeat."""
+    files: dict[str, _StagedFile] = {}
+    counts: Counter[str] = Counter()
+    with contextlib.ExitStack() as cleanup:
+        for piece in pieces:
+            if piece.table not in files:
+                files[piece.table] = _StagedFile(destination, piece)
+                cleanup.callback(files[piece.table].discard)
+            files[piece.table].append(piece.rows)
+            counts.update(piece.status_counts)
+        note = json.dumps({"fingerprint": destination.fingerprint, "status_counts": counts})
+        for file in files.values():
+            file.finish(note)
+        for table in reversed(TABLES):  # the file in scenarios/ comes last, and commits the part
+            if table in files:
+                files[table].path.replace(part_path(destination.folder, table, span))
+    return Part(span, dict(counts))
+
+
+class _StagedFile:
+    """A Parquet file in the staging folder, under a name that no other attempt shares."""
+
+    def __init__(self, destination: Destination, first: Piece) -> None:
+        self.path = destination.staging / f"{uuid.uuid4().hex}.tmp"
+        self._waiting: list[pa.RecordBatch] = []
+        self._waiting_bytes = 0
+        self._sink = pa.OSFile(str(self.path), "wb")
+        inputs = destination.inputs if first.table == "scenarios" else frozenset()
+        schema = first.rows.schema
+        self._writer = pq.ParquetWriter(self._sink, schema, **_encoding(schema, inputs))
+
+    def append(self, rows: pa.RecordBatch) -> None:
+        self._waiting.append(rows)
+        self._waiting_bytes += rows.nbytes
+        if self._waiting_bytes >= _ROW_GROUP_BYTES:
+            self._flush()
+
+    def finish(self, note: str) -> None:
+        self._flush()
+        self._writer.add_key_value_metadata({FOOTER_KEY: note})
+        self._writer.close()
+        self._sink.close()
+
+    def discard(self) -> None:
+        """Leave nothing behind. On a full disk closing fails too, and must not hide the cause."""
+        for step in (self._writer.close, self._sink.close, self.path.unlink):
+            with contextlib.suppress(OSError, pa.ArrowException):
+                step()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._writer.write_table(pa.Table.from_batches(self._waiting))
+            self._waiting, self._waiting_bytes = [], 0
+
+
+def _encoding(schema: pa.Schema, inputs: frozenset[str]) -> dict[str, Any]:
+    """Writer settings, using only encodings that every Parquet reader knows.
+
+    Solved figures are written plain: no dictionary or codec shrinks them by a tenth, and trying
+    takes several times as long as the writing. Everything else repeats, and is packed.
+    """
+    figures = {
+        field.name
+        for field in schema
+        if pa.types.is_floating(field.type) and field.name not in inputs
+    }
+    return {
+        "use_dictionary": [
+            field.name
+            for field in schema
+            if not pa.types.is_floating(field.type) and field.name != "scenario"
+        ],
+        "compression": {name: "none" if name in figures else "snappy" for name in schema.names},
+        # Bounds let a filter skip row groups. Every row group holds every retailer.
+        "write_statistics": [name for name in schema.names if name != "retailer"],
+        "write_batch_size": _ENCODING_BATCH,
+        # With Arrow's own schema in the file, coded text would be read back as categories.
+        "store_schema": False,
+    }

@@ -1,0 +1,47 @@
+"""Between a sweep's factor columns and the solver's parameters, in both directions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxinv.spec.resolved import Factor
+
+Floats = NDArray[np.float64]
+
+
+def parameter_values(
+    base: Mapping[str, Floats], factors: tuple[Factor, ...], columns: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The base values with each factor's column put in. What no factor sets keeps one row."""
+    values = dict(base)
+    for factor in factors:
+        name, column = factor.parameter, columns[factor.column][:, np.newaxis]
+        if factor.retailer is None:
+            with np.errstate(over="ignore", invalid="ignore"):  # the solver marks these invalid
+                swept = column * base[name] if factor.is_scale else column
+            values[name] = _or_base(swept, column, base[name])
+        else:
+            if values[name] is base[name]:
+                values[name] = np.repeat(base[name], len(column), axis=0)
+            place = slice(factor.retailer, factor.retailer + 1)
+            values[name][:, place] = _or_base(column, column, base[name][:, place])
+    return values
+
+
+def _or_base(swept: Floats, column: Floats, base: Floats) -> Floats:
+    keeps_base = np.isnan(column)
+    return np.where(keeps_base, base, swept) if keeps_base.any() else swept
+
+
+def factor_gradient(factor: Factor, by_retailer: Floats, base: Floats) -> Floats:
+    """The derivative of joint profit per unit of the factor's column, with shape (scenarios,).
+
+    `by_retailer`, (scenarios, retailers), is each channel's derivative for the factor's parameter.
+    """
+    if factor.retailer is not None:
+        return by_retailer[:, factor.retailer]
+    # einsum, since `sum` is slow along a short axis and `@` would start BLAS's own threads.
+    if factor.is_scale:
+        return np.einsum("sk,k->s", by_retailer, base[0])
+    return np.einsum("sk->s", by_retailer)

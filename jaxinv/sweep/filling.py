@@ -1,0 +1,125 @@
+"""One sitting at a result folder: take the right to write, find what is missing, and fill it."""
+
+import contextlib
+import time
+from collections.abc import Callable, Generator, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from jaxinv.errors import JaxinvError
+from jaxinv.spec.resolved import Spec
+from jaxinv.spec.size import scenario_count
+from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
+from jaxinv.store.ledger import Ledger
+from jaxinv.store.locks import remove_scratch, writing_rights
+from jaxinv.store.manifest import Manifest, Sitting
+from jaxinv.store.parts import Part, remove_parts
+from jaxinv.store.writing import Destination
+from jaxinv.sweep.chunk import ChunkSolver
+from jaxinv.sweep.designs.build import build_design
+from jaxinv.sweep.designs.rows import Design
+from jaxinv.sweep.job import Job, Workers
+from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
+from jaxinv.sweep.provenance import check_continuity, sample_check, versions
+from jaxinv.sweep.regret import base_policy
+
+# Often enough for whoever watches the manifest, and seldom enough to cost nothing.
+_RECORD_SECONDS = 10
+
+
+def fill_folder(
+    spec: Spec,
+    shown: Path,
+    workers: Workers,
+    *,
+    overwrite: bool,
+    chunk_size: int | None,
+    shard: tuple[int, int] | None,
+    progress: Callable[[int, int], object],
+) -> None:
+    """Solve what the folder `shown` lacks of the spec, or of one shard of it. See `run`."""
+    folder, total = shown.absolute(), scenario_count(spec)
+    share = shard_span(total, shard)
+    claimed = EVERY_SCENARIO if shard is None else share
+    chunk_size = int(
+        chunk_size or default_chunk_size(spec, on_gpu=workers.device.startswith("gpu"))
+    )
+    sitting = Sitting(
+        started=datetime.now(UTC), shard=shard, device=workers.device, versions=versions()
+    )
+    ledger = Ledger(folder, spec, sitting)
+    kept_policy = base_policy(spec) if spec.output.regret else None
+
+    with _explaining_failures(shown):
+        folder.mkdir(parents=True, exist_ok=True)
+        with writing_rights(folder, claimed) as staging:
+            design = build_design(spec, folder / SCRATCH)
+            solver, samples = ChunkSolver(spec, design, kept_policy), sample_check(spec, design)
+            workers.check(solver, staging, samples, min(chunk_size, total))
+            # Only now, with everything found good, may an earlier result be deleted.
+            manifest = ledger.begin(samples, overwrite=overwrite)
+            gaps = _prepare_gaps(ledger, manifest, design, folder, claimed, share)
+
+            inputs = frozenset([*(f.column for f in spec.sweep.factors), *spec.sweep.keep])
+            destination = Destination(folder, staging, manifest.fingerprint, inputs)
+            job = Job(solver, destination, chunk_size)
+            parts = workers.write_parts(job, plan_parts(gaps, total, chunk_size))
+            stored = share.size - sum(gap.size for gap in gaps)
+            manifest = _collect(parts, ledger, stored, share.size, progress, is_alone=not shard)
+        if manifest.progress.complete:
+            remove_scratch(folder)
+
+
+def _prepare_gaps(
+    ledger: Ledger, manifest: Manifest, design: Design, folder: Path, claimed: Span, share: Span
+) -> list[Span]:
+    """The stretches of `share` that are to be solved, cleared of broken files."""
+    survey = ledger.survey(manifest)
+    gaps, grows = survey.gaps(share), design.size > manifest.progress.scenarios
+    if gaps or grows:
+        check_continuity(design, manifest)
+    if grows:
+        ledger.extend()
+    # Other leftovers may be parts that another shard is moving into place at this moment.
+    remove_parts(folder, [s for s in survey.leftovers if claimed.start <= s.start < claimed.stop])
+    return gaps
+
+
+def _collect(
+    parts: Generator[Part, None, None],
+    ledger: Ledger,
+    stored: int,
+    total: int,
+    progress: Callable[[int, int], object],
+    *,
+    is_alone: bool,
+) -> Manifest:
+    """Wait for every part, and record how far the run has come, however it ends."""
+    recorded = time.monotonic()
+    try:
+        with contextlib.closing(parts):
+            progress(stored, total)
+            for part in parts:
+                ledger.add(part)
+                stored += part.span.size
+                progress(stored, total)
+                # Shards record only at their end: each would have to read all the others' files.
+                if is_alone and time.monotonic() - recorded > _RECORD_SECONDS:
+                    ledger.record()
+                    recorded = time.monotonic()
+    except BaseException:
+        with contextlib.suppress(OSError, JaxinvError):  # must not hide what stopped the run
+            ledger.record()
+        raise
+    return ledger.record()
+
+
+@contextlib.contextmanager
+def _explaining_failures(folder: Path) -> Iterator[None]:
+    kept = "Any finished parts are kept: repeat the run, without --overwrite, to resume."
+    try:
+        yield
+    except OSError as error:
+        raise JaxinvError(f"Cannot write the results to {folder}: {error}. {kept}") from error
+    except MemoryError as error:
+        raise JaxinvError(f"Out of memory; a smaller --chunk-size needs less. {kept}") from error

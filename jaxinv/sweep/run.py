@@ -1,0 +1,101 @@
+"""`run`: from a spec to a result folder."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.spec.capacity import require_feasible_base
+from jaxinv.spec.document import to_document
+from jaxinv.spec.load import load_spec
+from jaxinv.spec.resolved import Spec
+from jaxinv.spec.size import scenario_count
+from jaxinv.store.admission import require_space, run_to_continue
+from jaxinv.store.results import Results, open_results
+from jaxinv.store.tables import bytes_per_scenario
+from jaxinv.sweep.plan import check_options
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(
+    spec: Spec | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    chunk_size: int | None = None,
+    device: str | None = None,
+    client: Client | None = None,
+    shard: tuple[int, int] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Results:
+    """Solve a spec's sweep into a folder of Parquet files, in flat memory.
+
+    If the folder holds a run of the same spec, only what is missing or damaged is solved. So the
+    same call resumes after any failure, and extends a `random`, `sobol` or `saltelli` run whose
+    `samples` were raised. Any other change to the spec is refused.
+
+    Args:
+        spec: A spec from `load_spec`, or its path.
+        out: The result folder; by default `results/<the spec file's stem>`.
+        overwrite: Replace a jaxinv result in `out`. Nothing else is ever replaced.
+        chunk_size: Scenarios that are solved at once. By default it follows from the work in each.
+        device: "cpu" or "gpu"; by default GPUs, if JAX sees any.
+        client: A `distributed.Client`, whose workers then solve and write. All must see `out`.
+        shard: `(i, n)`, to solve only the i-th of n shares, counted from 0. Other processes may
+            fill the same folder meanwhile, and the results are complete when all have ended.
+        progress: Called with the scenarios stored and the scenarios in all (for a shard, in its
+            share): once before any is solved, and then whenever more are stored.
+
+    Raises:
+        InputError: The spec, an option or the folder is wrong. Nothing stored has changed.
+        JaxinvError: The run failed on the way, as on a full disk. Its finished parts are kept.
+    """
+    check_options(chunk_size, shard, overwrite)
+    if not isinstance(spec, Spec):
+        spec = load_spec(spec)
+    folder = result_folder(spec, out)
+    _check_base_case(spec)
+    run_to_continue(folder, to_document(spec), overwrite)
+    require_space(folder, scenario_count(spec), bytes_per_scenario(spec), overwrite)
+
+    # Imported only now, so that none of the refusals above waits for JAX.
+    from jaxinv.sweep.cluster import ClusterWorkers
+    from jaxinv.sweep.filling import fill_folder
+    from jaxinv.sweep.local import LocalWorkers
+
+    fill_folder(
+        spec,
+        folder,
+        LocalWorkers(device) if client is None else ClusterWorkers(client, device),
+        overwrite=overwrite,
+        chunk_size=chunk_size,
+        shard=shard,
+        progress=progress or (lambda stored, total: None),
+    )
+    return open_results(folder, allow_unfinished=shard is not None)
+
+
+def result_folder(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
+    """The folder that was asked for, or else the default for the spec."""
+    if out is not None:
+        return Path(out).expanduser()
+    if spec.path is None:
+        raise InputError("This spec came from no file, so name a folder for its results with out=.")
+    return Path("results", spec.path.stem)
+
+
+def _check_base_case(spec: Spec) -> None:
+    """A sweep may well start from an infeasible base case, unless it needs that case's policy."""
+    try:
+        require_feasible_base(spec)
+    except InputError as error:
+        if spec.output.regret or not spec.sweep.factors:
+            raise
+        message = f"{error} The sweep goes on, and marks such scenarios infeasible."
+        warnings.warn(message, JaxinvWarning, stacklevel=3)
