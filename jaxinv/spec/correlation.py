@@ -35,7 +35,7 @@ def read_correlation(
     eigenvalues = np.linalg.eigvalsh(copula_matrix(columns, list(pairs.values())))
     if (eigenvalues < -_ROUNDING).any():
         place.problem(
-            "these correlations cannot all hold at once: their matrix is not positive semidefinite. "
+            "these correlations cannot all hold: their matrix is not positive semidefinite. "
             "A pair that is not listed has correlation 0, so list it too, or weaken the others."
         )
     return tuple(pairs.values())

@@ -1,10 +1,10 @@
-"""Finding a user's file, and opening it as text whatever the encoding and line ends."""
+"""Finding a user's file, and the encoding of its text."""
 
 import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO
 
 from jaxinv.errors import did_you_mean
 from jaxinv.spec.problems import Place, shown
@@ -62,11 +62,6 @@ def detect_encoding(stream: BinaryIO, place: Place) -> str:
     encoding = "utf-8" if _is_utf8(stream, place) else "cp1252"
     stream.seek(0)
     return encoding
-
-
-def open_text(path: Path, encoding: str) -> TextIO:
-    """A text file, in which every kind of line end reads as a line feed."""
-    return path.open(encoding=encoding, newline=None)
 
 
 def _unmarked_utf16(head: bytes, place: Place) -> str:

@@ -19,11 +19,15 @@ _SHORTENER.maxstring = _SHORTENER.maxother = _LONGEST_SHOWN
 _SHORTENER.maxlevel = 2
 
 
-class _AbandonedError(Exception):
+class Interruption(Exception):  # noqa: N818 (it steers the checks, and never reaches a caller)
+    """Ends a check early."""
+
+
+class _AbandonedError(Interruption):
     """Reading one part of the input cannot go on. The reason is already on record."""
 
 
-class _EnoughProblemsError(Exception):
+class _EnoughProblemsError(Interruption):
     """The list of problems is full."""
 
 
@@ -51,9 +55,12 @@ class Place:
 
     def problem(self, message: str) -> None:
         """Record a problem here, and go on."""
+        problem = f"{self.name}: {message}"
+        if problem in self.problems:  # a table's first rows are read twice
+            return
         if len(self.problems) == _MOST_PROBLEMS:
             raise _EnoughProblemsError
-        self.problems.append(f"{self.name}: {message}")
+        self.problems.append(problem)
 
     def abandon(self, message: str | None = None) -> NoReturn:
         """Record a problem, unless one is on record already, and leave the enclosing `attempt`."""
@@ -76,7 +83,7 @@ def attempt() -> Iterator[None]:
 
 
 @contextmanager
-def checking() -> Iterator[Place]:
+def checking(*, warn: bool = True) -> Iterator[Place]:
     """Give a place to record at. On leaving, raise one InputError that lists every problem."""
     place = Place()
     try:
@@ -88,7 +95,7 @@ def checking() -> Iterator[Place]:
         raise InputError(place.problems[0])
     if place.problems:
         raise InputError(_listing(f"{len(place.problems)} problems:", place))
-    for caution in place.cautions:
+    for caution in place.cautions if warn else ():
         # Past this generator, contextlib and the function that checks, to its caller.
         warnings.warn(caution, JaxinvWarning, stacklevel=4)
 

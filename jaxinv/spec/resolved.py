@@ -89,12 +89,13 @@ class Factor:
 class ScenarioTable:
     """A checked table of scenarios. Its rows stay in their file until a run needs them.
 
-    `digests` identify each column's parsed content. `reader` is None in a spec that was read back
-    from a result folder.
+    `digests` identify each column's parsed content. `whole_labels` are the text columns that hold
+    only whole numbers. `reader` is None in a spec that was read back from a result folder.
     """
 
     rows: int
     digests: Mapping[str, str]
+    name: str = field(default="", compare=False)
     whole_labels: tuple[str, ...] = field(default=(), compare=False, repr=False)
     reader: TableReader | None = field(default=None, compare=False, repr=False)
 

@@ -1,0 +1,1 @@
+"""One reader for tables of retailers and of scenarios, as people really save them."""

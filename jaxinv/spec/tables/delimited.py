@@ -1,0 +1,165 @@
+"""CSV and TSV, a block at a time: by pyarrow where a block is clean, and with care elsewhere."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+import pyarrow as pa
+import pyarrow.csv
+
+from jaxinv.spec.files import detect_encoding, reading
+from jaxinv.spec.problems import Place, shown
+from jaxinv.spec.tables.cells import PADDING, Block, Cells, Grid, joined_bytes
+from jaxinv.spec.tables.header import IsKnown, cell_name, find_header, require_header
+from jaxinv.spec.tables.numbers import is_number
+
+# The first of equals wins. A table of one column has no separator, so its commas stay in its cells.
+_SEPARATORS = "\t;,|"
+_SEPARATOR_LINE = re.compile(r'"?sep=([^"\n])"?[\t;, ]*\n', re.IGNORECASE)
+# Enough to spread the cost of each Arrow call, and small enough to stay in the cache.
+_BLOCK_LETTERS = 2**20
+# Room for a header that names every parameter of the most retailers.
+_LONGEST_LINE = 2**24
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelimitedGrid(Grid):
+    """A text file of separated cells."""
+
+    path: Path
+    encoding: str
+    separator: str
+
+    def blocks(self, place: Place) -> Iterator[Block]:
+        with reading(place), _open(self.path, self.encoding) as file:
+            lines = iter(lambda: _line(file, place), "")
+            row = 1 + sum(1 for _ in islice(_records(lines, self.separator), self.header_row))
+            while text := _whole_lines(file, place):
+                columns = self._clean_columns(text) or self._any_columns(text, lines, row, place)
+                yield Block(row, [Cells(column) for column in columns])
+                row += len(columns[0])
+
+    def _clean_columns(self, text: str) -> list[pa.Array] | None:
+        """The block's columns by pyarrow; None if a row is ragged or its quoting is not plain."""
+        names = [str(position) for position in range(len(self.headers))]
+        content = text.encode()
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(content),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(content) + 1
+                ),
+                # Empty lines are kept as empty rows, so that rows keep their numbers.
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.separator, ignore_empty_lines=False, newlines_in_values=True
+                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = [column.combine_chunks() for column in table.columns]
+        if '"' in text and any(re.search(b'["\n]', joined_bytes(column)) for column in columns):
+            return None
+        return columns
+
+    def _any_columns(
+        self, text: str, later_lines: Iterator[str], first_row: int, place: Place
+    ) -> list[pa.Array]:
+        """The block's columns, reading on into `later_lines` if its last cell spans them."""
+        block = io.StringIO(text)
+        records = _records(chain(block, later_lines), self.separator)
+        rows: list[list[str]] = []
+        while block.tell() < len(text):
+            row = first_row + len(rows)
+            try:
+                rows.append(self._fitted(next(records), row, place))
+            except csv.Error:
+                place.part(f"row {row}").abandon("has an endless cell. Close its quote.")
+        return [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
+
+    def _fitted(self, record: list[str], row: int, place: Place) -> list[str]:
+        """A record as wide as the header. A faulty one is recorded, and becomes an empty row."""
+        width = len(self.headers)
+        if fault := self._fault(record):
+            place.part(cell_name(self, row, fault[0])).problem(fault[1])
+            return [""] * width
+        return record[:width] + [""] * (width - len(record))
+
+    def _fault(self, record: list[str]) -> tuple[int, str] | None:
+        width = len(self.headers)
+        for position, cell in enumerate(record):
+            if "\n" in cell and self._has_swallowed_a_row(cell):
+                return position, "a quote opens here and takes in the next row. Close or remove it."
+        if len(record) == width or not "".join(record).strip(PADDING):
+            return None
+        ragged = f"the row is ragged: its cells number {len(record)}, and the header's {width}."
+        for position in range(width, len(record)):
+            if record[position].strip(PADDING):
+                return position, (
+                    f"{ragged} {shown(record[position])} has no column. "
+                    f"Put quotes around any cell that holds {self.separator!r}."
+                )
+        if any(self.headers[len(record) :]):
+            return len(record), f"{ragged} Give every column a cell, even an empty one."
+        return None
+
+    def _has_swallowed_a_row(self, cell: str) -> bool:
+        later_lines = [line.split(self.separator) for line in cell.split("\n")[1:]]
+        return any(
+            len(cells) >= len(self.headers) and any(map(is_number, cells)) for cells in later_lines
+        )
+
+
+def open_delimited(path: Path, is_known: IsKnown, place: Place) -> Grid:
+    """A text table. Its separator is the one under which its header reads best."""
+    with reading(place):
+        with path.open("rb") as stream:
+            encoding = detect_encoding(stream, place)
+        with _open(path, encoding) as file:
+            head = _whole_lines(file, place)
+    declared = _SEPARATOR_LINE.match(head)
+    headers = {
+        separator: find_header(_readable_records(head, separator), is_known)
+        for separator in (declared[1] if declared and declared[1].isascii() else _SEPARATORS)
+    }
+    separator = max(headers, key=lambda separator: headers[separator].merit)
+    header = headers[separator]
+    require_header(header, place)
+    return DelimitedGrid(
+        headers=header.cells,
+        header_row=header.row,
+        usual_decimal="." if separator == "," else None,
+        path=path.absolute(),
+        encoding=encoding,
+        separator=separator,
+    )
+
+
+def _open(path: Path, encoding: str) -> TextIO:
+    return path.open(encoding=encoding, newline=None)  # every kind of line end reads as "\n"
+
+
+def _whole_lines(file: TextIO, place: Place) -> str:
+    return file.read(_BLOCK_LETTERS) + _line(file, place)
+
+
+def _line(file: TextIO, place: Place) -> str:
+    line = file.readline(_LONGEST_LINE)
+    if len(line) == _LONGEST_LINE:
+        place.abandon(f"is not a table: it has a line of over {_LONGEST_LINE:,} characters.")
+    return line
+
+
+def _records(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+
+
+def _readable_records(text: str, separator: str) -> Iterator[list[str]]:
+    with suppress(csv.Error):  # under the wrong separator, a wide row is one endless cell
+        yield from _records(io.StringIO(text), separator)
