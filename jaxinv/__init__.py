@@ -10,6 +10,8 @@ from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.version import __version__
 
 if TYPE_CHECKING:
+    from jaxinv.analysis.analyze import analyze
+    from jaxinv.analysis.findings import Analysis
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
     from jaxinv.store.results import Results, open_results
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
+    "Analysis": "analysis.findings",
+    "analyze": "analysis.analyze",
     "Results": "store.results",
     "Spec": "spec.resolved",
     "load_spec": "spec.load",
@@ -25,12 +29,14 @@ _HOMES = {
 }
 
 __all__ = [
+    "Analysis",
     "InputError",
     "JaxinvError",
     "JaxinvWarning",
     "Results",
     "Spec",
     "__version__",
+    "analyze",
     "load_spec",
     "open_results",
     "run",

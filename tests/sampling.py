@@ -1,27 +1,90 @@
-"""Specs built in memory, for tests of the designs and of the analysis."""
+"""Specs built in memory, and runs of known functions, to test the designs and the analysis."""
+
+from collections import Counter
 
 import numpy as np
+import pyarrow as pa
 
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS
-from jaxinv.spec.resolved import Distribution, Factor, Spec, Sweep
+from jaxinv.spec.document import to_document
+from jaxinv.spec.resolved import Distribution, Factor, Levels, Output, Spec, Sweep
+from jaxinv.store.layout import SCRATCH, Span
+from jaxinv.store.manifest import Manifest, Progress, write_manifest
+from jaxinv.store.results import open_results
+from jaxinv.store.writing import Destination, Piece, write_part
+from jaxinv.sweep.designs.build import build_design
 
 
-def example_spec(design, factors, **sweep):
+def example_spec(design, factors, *, retailers=2, gradients=False, regret=False, **sweep):
     return Spec(
         model="paper_tables",
-        retailer_names=("r1", "r2"),
+        retailer_names=tuple(f"r{number + 1}" for number in range(retailers)),
         chain_values={each.name: float(each.example[0]) for each in CHAIN_PARAMETERS},
-        retailer_values={each.name: each.example for each in RETAILER_PARAMETERS},
+        retailer_values={
+            each.name: tuple(np.resize(each.example, retailers).astype(float).tolist())
+            for each in RETAILER_PARAMETERS
+        },
         sweep=Sweep(design, tuple(factors), **sweep),
+        output=Output(gradients=gradients, regret=regret),
     )
 
 
 def drawn(name, kind="uniform", **arguments):
-    return Factor(
-        name, "setup_cost", values=Distribution(kind, arguments or {"low": 0.0, "high": 1.0})
-    )
+    """A sampled factor under any name. Its base value is 500."""
+    return Factor(name, "setup_cost", values=Distribution(kind, arguments or {"low": 0, "high": 1}))
+
+
+def listed(name, *values):
+    return Factor(name, "setup_cost", values=Levels(values))
 
 
 def matrix(design, start=0, stop=None):
     rows = design.rows(start, design.size if stop is None else stop)
     return np.column_stack(list(rows.factors.values()))
+
+
+def inputs(spec):
+    """A row for each factor."""
+    return matrix(build_design(spec)).T
+
+
+def store_run(folder, spec, profit, *, shipments=1, quantity=1.0, part_size=10**9, **columns):
+    """Store made-up figures as a run of `spec`. A scenario whose profit is NaN is infeasible."""
+    size, retailers = len(profit), len(spec.retailer_names)
+    for name in ("scenarios", "retailers", SCRATCH):
+        (folder / name).mkdir(parents=True)
+    missing = np.isnan(profit)
+
+    def each_retailer(values):
+        flat = np.broadcast_to(values, (size, retailers)).ravel()
+        return pa.array(flat, mask=np.repeat(missing, retailers))
+
+    figures = {**build_design(spec).rows(0, size).factors, "joint_profit": profit, **columns}
+    scenarios = pa.record_batch(
+        {"scenario": np.arange(size)}
+        | {name: pa.array(values, from_pandas=True) for name, values in figures.items()}
+    )
+    policies = pa.record_batch(
+        {
+            "scenario": np.repeat(np.arange(size), retailers),
+            "shipments": each_retailer(np.int32(shipments)),
+            "shipment_quantity": each_retailer(quantity),
+        }
+    )
+    destination = Destination(folder, folder / SCRATCH, "made up", frozenset())
+    for span in Span(0, size).cut(part_size):
+        statuses = Counter(np.where(missing[slice(*span)], "infeasible", "optimal").tolist())
+        pieces = [
+            Piece("retailers", policies[span.start * retailers : span.stop * retailers]),
+            Piece("scenarios", scenarios[slice(*span)], statuses),
+        ]
+        write_part(destination, span, pieces)
+    manifest = Manifest(
+        progress=Progress(scenarios=size),
+        device="cpu",
+        versions={},
+        fingerprint="made up",
+        spec=to_document(spec),
+    )
+    write_manifest(folder, manifest)
+    return open_results(folder)

@@ -27,12 +27,13 @@ class Analysis:
         shipments: The same for each retailer alone: `retailer`, `shipments`, `scenarios`, `share`.
         indices: For `saltelli`: `output`, `factor`, `first_order`, `first_order_conf`,
             `total_order`, `total_order_conf` and `effect`, ranked within each output. A `_conf`
-            is the half-width of a 95% interval. `effect` is "some", "none" or "constant output".
+            is the half-width of a 95% interval. `effect` is "some", "none", "constant output" or,
+            with fewer than two whole base points, "unknown".
         interactions: For `saltelli` with `second_order`: `output`, `factor`, `other_factor`,
             `second_order`, `second_order_conf`.
         dgsm: For a sampled design with gradients, measures of the derivative of joint profit,
-            ranked: `factor`, `mean`, `mean_absolute`, `mean_square`, `importance` and
-            `total_order_bound`.
+            ranked: `factor`, `mean`, `mean_absolute`, `mean_square` and `importance`. With
+            independent factors, `importance` is an upper bound on the total Sobol' index.
         variance_shares: For `grid`, ranked: `factor`, `variance_share`, and the `lowest_effect`
             and `highest_effect` among its main effects on joint profit.
         main_effects: For `grid`: `factor`, `value`, `null_share`, the mean `joint_profit` at

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxinv.cli import run
+from jaxinv.cli import analyze, run
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.version import __version__
@@ -16,6 +16,7 @@ from jaxinv.version import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 # Each command imports what it needs when it runs, which keeps --help and spec errors quick.
 app.command()(run.run)
+app.command()(analyze.analyze)
 
 
 def _show_version(asked: bool) -> None:

@@ -56,8 +56,8 @@ def _normal(
         return -_normal(1 - shares, -mean, sd, -high, -low)
     # In logarithms, so that a range far out in the tail does not underflow.
     log_below_high = special.log_ndtr(highest)
-    cut_off = math.exp(special.log_ndtr(lowest) - log_below_high)
-    log_shares = log_below_high + np.log(_uniform(shares, cut_off, 1.0))
+    kept = -math.expm1(special.log_ndtr(lowest) - log_below_high)
+    log_shares = log_below_high + np.log1p((shares - 1) * kept)
     return mean + sd * special.ndtri_exp(log_shares)
 
 
@@ -71,7 +71,7 @@ def _lognormal(
     return np.exp(_normal(shares, log_mean, math.sqrt(log_variance), log_low, math.log(high)))
 
 
-def _beta(shares: Floats, a: float, b: float, low: float = 0.0, high: float = 1.0) -> Floats:
+def _beta(shares: Floats, a: float, b: float, low: float, high: float) -> Floats:
     cubics = _beta_cubics(a, b)
     standard = special.betaincinv(a, b, shares) if cubics is None else _interpolated(cubics, shares)
     return _uniform(standard, low, high)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxinv.errors import InputError, JaxinvError
+from jaxinv.errors import JaxinvError
 
 # The coordinates closest to 0 and 1 that any source gives: half a step of a 52-bit grid.
 EDGE = 2.0**-53
@@ -70,11 +70,6 @@ class SobolPoints:
     def __init__(self, dimensions: int, seed: int) -> None:
         from scipy.stats import qmc  # slow to load, and the other sources do without it
 
-        if dimensions > qmc.Sobol.MAXDIM:
-            raise InputError(
-                f"This sweep needs Sobol' points in {dimensions:,} dimensions, and the most is "
-                f'{qmc.Sobol.MAXDIM:,}. Vary fewer factors, or use design = "random".'
-            )
         engine = qmc.Sobol(dimensions, bits=_SOBOL_BITS, rng=np.random.default_rng(seed))
         # SciPy has no public way to read these two, hence the check below.
         self._directions: NDArray[np.uint32] = engine._sv

@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from jaxinv.spec.correlation import copula_matrix
 from jaxinv.spec.resolved import Distribution, Factor, Spec, Sweep, stored_values
+from jaxinv.spec.size import scenario_count
 from jaxinv.sweep.designs.distributions import quantiles
 from jaxinv.sweep.designs.points import EDGE, LatinHypercubePoints, RandomPoints, SobolPoints
 from jaxinv.sweep.designs.rows import Rows
@@ -18,15 +20,14 @@ class SampledDesign:
 
     def __init__(self, spec: Spec) -> None:
         sweep, dimensions = spec.sweep, len(spec.sweep.factors)
-        assert sweep.samples is not None
-        self.size = sweep.samples
+        self.size = scenario_count(spec)
         self._spec = spec
         self._copula = _GaussianCopula(sweep)
         self._points: RandomPoints | LatinHypercubePoints | SobolPoints
         if sweep.design == "random":
             self._points = RandomPoints(dimensions, sweep.seed)
         elif sweep.design == "latin_hypercube":
-            self._points = LatinHypercubePoints(dimensions, sweep.seed, sweep.samples)
+            self._points = LatinHypercubePoints(dimensions, sweep.seed, self.size)
         else:
             self._points = SobolPoints(dimensions, sweep.seed)
 
@@ -50,16 +51,14 @@ class SaltelliDesign:
     """
 
     def __init__(self, spec: Spec) -> None:
-        sweep = spec.sweep
-        assert sweep.samples is not None
-        self.size = sweep.samples * rows_per_point(sweep)
+        self.size = scenario_count(spec)
         self._spec = spec
-        self._points = SobolPoints(2 * len(sweep.factors), sweep.seed)
+        self._points = SobolPoints(2 * len(spec.sweep.factors), spec.sweep.seed)
 
     def rows(self, start: int, stop: int) -> Rows:
         """Scenarios `start` to `stop - 1`, which need not be whole base points."""
         sweep = self._spec.sweep
-        width, count = rows_per_point(sweep), len(sweep.factors)
+        width, count = rows_per_point(self._spec), len(sweep.factors)
         first_point, skipped = divmod(start, width)
         points = self._points.between(first_point, -(-stop // width))
         factors = {}
@@ -76,9 +75,10 @@ class SaltelliDesign:
         return Rows(factors)
 
 
-def rows_per_point(sweep: Sweep) -> int:
+def rows_per_point(spec: Spec) -> int:
     """How many scenarios each base point of a `saltelli` design has."""
-    return len(sweep.factors) * (2 if sweep.second_order else 1) + 2
+    assert spec.sweep.samples is not None
+    return scenario_count(spec) // spec.sweep.samples
 
 
 def sampled_values(spec: Spec, factor: Factor, shares: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -94,13 +94,8 @@ class _GaussianCopula:
         named = {column for pair in sweep.correlation for column in pair[:2]}
         columns = [factor.column for factor in sweep.factors]
         self._dimensions = [index for index, column in enumerate(columns) if column in named]
-        places = {columns[index]: place for place, index in enumerate(self._dimensions)}
-        matrix = np.eye(len(places)) * (1 + _NUDGE)
-        for one, other, rank_correlation in sweep.correlation:
-            # The correlation of two normals whose ranks have this correlation.
-            pearson = 2 * np.sin(np.pi / 6 * rank_correlation)
-            matrix[places[one], places[other]] = matrix[places[other], places[one]] = pearson
-        self._weights = np.linalg.cholesky(matrix / (1 + _NUDGE))
+        matrix = copula_matrix([columns[index] for index in self._dimensions], sweep.correlation)
+        self._weights = np.linalg.cholesky((matrix + _NUDGE * np.eye(len(matrix))) / (1 + _NUDGE))
 
     def correlate(self, points: NDArray[np.float64]) -> None:
         """Change `points` (dimensions, points) in place."""

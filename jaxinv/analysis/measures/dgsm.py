@@ -1,0 +1,77 @@
+"""Derivative-based global sensitivity measures, from a sampled run's gradient columns.
+
+A factor's importance is E[τ(x) (∂JTP/∂x)²] / Var(JTP), where τ is the Stein kernel of the factor's
+distribution. By the weighted Poincaré inequality, that is at least the factor's total Sobol' index
+when the factors are independent, and it equals the index when JTP is linear in the factor.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.risk import Summary
+from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.spec.resolved import Factor, Spec
+from jaxinv.store.results import Results
+from jaxinv.store.tables import gradient_column
+from jaxinv.store.wording import listed
+from jaxinv.sweep.designs.sampled import sampled_values
+
+Floats = NDArray[np.float64]
+
+# The kernel is tabulated at these normal scores: out to one draw in 10^12, and good to 0.1%.
+_SCORES = np.linspace(-7, 7, 513)
+
+
+def dgsm_section(results: Results, profit: Summary) -> Section:
+    """The table `dgsm`."""
+    spec = results.spec
+    names = [factor.column for factor in spec.sweep.factors]
+    kernels = [stein_kernel(spec, factor) for factor in spec.sweep.factors]
+    gradients = [gradient_column(name) for name in names]
+    counts, sums = np.zeros(len(names)), np.zeros((len(names), 4))
+    for block in read_blocks(results, "scenarios", names + gradients):
+        for index, kernel in enumerate(kernels):
+            values, slopes = block.columns[index], block.columns[len(names) + index]
+            present = ~np.isnan(slopes)
+            values, slopes = values[present], slopes[present]
+            squares = slopes**2
+            weighted = squares * np.interp(values, *kernel)
+            counts[index] += len(slopes)
+            sums[index] += slopes.sum(), np.abs(slopes).sum(), squares.sum(), weighted.sum()
+
+    means = sums / np.where(counts > 0, counts, np.nan)[:, None]
+    table = pd.DataFrame(means, columns=["mean", "mean_absolute", "mean_square", "importance"])
+    table.insert(0, "factor", names)
+    inert = table["importance"] <= profit.rounding**2
+    table["importance"] /= math.nan if profit.is_constant else profit.sd**2
+    table.loc[inert, "importance"] = 0.0
+
+    notes = []
+    if inert_names := list(table["factor"][inert]):
+        notes.append(f"No effect on joint_profit, by its derivatives: {listed(inert_names)}.")
+    if spec.sweep.correlation:
+        notes.append(
+            "The factors are correlated, so a DGSM importance counts only a factor's direct "
+            "effect, and is no bound on a share of the variance."
+        )
+    if 0 < profit.count < len(results):
+        notes.append(
+            "DGSM averages over the scenarios with figures alone, and so misses a factor's part "
+            "in making the others fail."
+        )
+    return Section({"dgsm": ranked(table, "importance")}, notes)
+
+
+def stein_kernel(spec: Spec, factor: Factor) -> tuple[Floats, Floats]:
+    """Some values x of the factor, rising, and τ(x) = E[(X − mean) 1{X > x}] / density(x)."""
+    values = sampled_values(spec, factor, special.ndtr(_SCORES))
+    weights = np.exp(-(_SCORES**2) / 2)
+    moments = (values - np.average(values, weights=weights)) * weights
+    # The moments add up to 0, so either tail will do, and the nearer one keeps its digits.
+    tails = np.where(_SCORES < 0, -np.cumsum(moments), np.cumsum(moments[::-1])[::-1] - moments)
+    return values, (tails + moments / 2) * np.gradient(values) / weights

@@ -1,0 +1,154 @@
+"""A `saltelli` run's Sobol' indices as tables, with what must be said beside them."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.section import Section, portion
+from jaxinv.analysis.measures.sobol import Floats, SobolIndices, sobol_indices
+from jaxinv.store.results import Results
+from jaxinv.store.wording import listed
+from jaxinv.sweep.designs.sampled import rows_per_point
+
+_RETAILER_OUTPUTS = ("shipments", "shipment_quantity")
+# Some 100 MB of tables. It has room for 10,000 retailers and 50 factors, without second order.
+_MOST_INDICES = 2**20
+# The order among factors that each explain under 1% of the variance matters to no one.
+_NEGLIGIBLE = 0.01
+
+
+def indices_section(results: Results) -> Section:
+    """The tables `indices` and `interactions`, for joint profit and each retailer's n and q."""
+    sweep, names = results.spec.sweep, results.spec.retailer_names
+    factors = [factor.column for factor in sweep.factors]
+    per_output = len(factors) * (len(factors) + 1) // 2 if sweep.second_order else len(factors)
+    covered = names[: max(_MOST_INDICES // (per_output * len(_RETAILER_OUTPUTS)), 1)]
+    outputs = [f"{column}_at_{name}" for column in _RETAILER_OUTPUTS for name in covered]
+
+    profit = _estimate(results, "scenarios", ["joint_profit"], 1)
+    retailers = _estimate(results, "retailers", _RETAILER_OUTPUTS, len(covered))
+    parts = [(["joint_profit"], profit), (outputs, retailers)]
+    indices = pd.concat([_index_table(factors, *part) for part in parts], ignore_index=True)
+    tables = {"indices": indices}
+    if sweep.second_order:
+        pairs = [_interaction_table(factors, *part) for part in parts]
+        tables["interactions"] = pd.concat(pairs, ignore_index=True)
+
+    notes = _dropped_notes(profit)
+    if profit.points > 1:
+        notes += _effect_notes(indices) + _ranking_notes(indices, len(factors))
+    if len(covered) < len(names):
+        notes.append(
+            f"Indices are given for only the first {len(covered):,} of the {len(names):,} "
+            "retailers, since there are too many factors to hold them all."
+        )
+    return Section(tables, notes)
+
+
+def _estimate(results: Results, table: str, columns: Sequence[str], kept: int) -> SobolIndices:
+    """Indices of the first `kept` rows of each scenario, for each column in turn."""
+    sweep = results.spec.sweep
+    group, outputs = rows_per_point(results.spec), len(columns) * kept
+
+    def read() -> Iterator[Floats]:
+        for block in read_blocks(results, table, columns, group=group):
+            # Built output by output, which is the order in memory that the sums need.
+            figures = np.concatenate([column.T[:kept] for column in block.columns])
+            yield figures.reshape(outputs, -1, group).transpose(1, 2, 0)
+
+    return sobol_indices(
+        read, outputs=outputs, factors=len(sweep.factors), second_order=sweep.second_order
+    )
+
+
+def _index_table(factors: list[str], outputs: list[str], found: SobolIndices) -> pd.DataFrame:
+    effects = np.array(["some" if found.points > 1 else "unknown", "none", "constant output"])
+    kinds = np.where(found.is_constant[:, None], 2, found.has_no_effect)
+    columns = {
+        "output": np.array(outputs, dtype=object)[:, None],
+        "factor": np.array(factors, dtype=object),
+        "first_order": found.first_order.value,
+        "first_order_conf": found.first_order.half_width,
+        "total_order": found.total_order.value,
+        "total_order_conf": found.total_order.half_width,
+        "effect": effects.astype(object)[kinds],
+    }
+    return _ranked_within_outputs(columns, found.total_order.value)
+
+
+def _interaction_table(factors: list[str], outputs: list[str], found: SobolIndices) -> pd.DataFrame:
+    one, other = np.array(factors, dtype=object)[np.array(np.triu_indices(len(factors), 1))]
+    columns = {
+        "output": np.array(outputs, dtype=object)[:, None],
+        "factor": one,
+        "other_factor": other,
+        "second_order": found.second_order.value,
+        "second_order_conf": found.second_order.half_width,
+    }
+    return _ranked_within_outputs(columns, found.second_order.value)
+
+
+def _ranked_within_outputs(columns: dict[str, np.ndarray], key: Floats) -> pd.DataFrame:
+    """Flatten columns that broadcast to the shape of `key`, (outputs, indices), largest first."""
+    order = np.argsort(-key, axis=1, kind="stable")
+    return pd.DataFrame(
+        {
+            name: np.take_along_axis(np.broadcast_to(column, key.shape), order, axis=1).ravel()
+            for name, column in columns.items()
+        }
+    )
+
+
+def _dropped_notes(found: SobolIndices) -> list[str]:
+    notes = []
+    if found.points_dropped:
+        dropped = portion(found.points_dropped, found.points + found.points_dropped, "base points")
+        notes.append(
+            f"{dropped} have a scenario with no figures, and were dropped whole from the Sobol' "
+            "indices. The indices therefore describe only the region that can be run, and are "
+            "biased as indices of the spec's distributions. Narrow those to avoid this."
+        )
+    if found.points < 2:
+        notes.append("Sobol' indices need at least two whole base points, so they are all null.")
+    return notes
+
+
+def _effect_notes(indices: pd.DataFrame) -> list[str]:
+    notes = []
+    constant = indices.loc[indices["effect"] == "constant output", "output"].unique().tolist()
+    if constant:
+        notes.append(
+            f"Constant output: {listed(constant)}. There is no variance to share out, so the "
+            "indices are given as 0."
+        )
+    inert = indices.loc[(indices["output"] == "joint_profit") & (indices["effect"] == "none")]
+    if len(inert):
+        notes.append(f"No effect on joint_profit at any point: {listed(list(inert['factor']))}.")
+    return notes
+
+
+def _ranking_notes(indices: pd.DataFrame, factors: int) -> list[str]:
+    """Name the neighbours in each output's ranking whose total-order intervals overlap."""
+    value, half_width = (
+        indices[column].to_numpy().reshape(-1, factors)
+        for column in ("total_order", "total_order_conf")
+    )
+    low, high = value - half_width, value + half_width
+    settled = (low[:, :-1] > high[:, 1:]) | (np.maximum(high[:, :-1], high[:, 1:]) < _NEGLIGIBLE)
+    remedy = "Four times the samples would halve them."
+    notes = []
+    if not settled[0].all():
+        neighbours = itertools.pairwise(indices["factor"].iloc[:factors])
+        ties = [" against ".join(pair) for pair in itertools.compress(neighbours, ~settled[0])]
+        notes.append(
+            f"For joint_profit, the intervals are too wide to rank {listed(ties)}. {remedy}"
+        )
+    others = indices["output"].to_numpy()[factors::factors][~settled[1:].all(axis=1)]
+    if len(others):
+        notes.append(
+            f"For {listed(list(others))}, the intervals are too wide to rank some factors. {remedy}"
+        )
+    return notes

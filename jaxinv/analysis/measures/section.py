@@ -1,0 +1,31 @@
+"""What the measures share: the form of their answer, and when a difference counts as none."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# The solver's profits are good to this share of their size, so anything smaller is rounding.
+_ROUNDING = 1e-11
+
+
+class Section(NamedTuple):
+    """Some of an analysis's tables, by field name, and the notes that qualify them."""
+
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]
+
+
+def rounding_error(lowest: Any, highest: Any) -> Any:
+    """The largest difference that means nothing, among figures from `lowest` to `highest`."""
+    return _ROUNDING * np.maximum(np.abs(lowest), np.abs(highest))
+
+
+def ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Largest first, with ties in the spec's order and nulls last."""
+    return table.sort_values(column, ascending=False, kind="stable", ignore_index=True)
+
+
+def portion(part: int, whole: int, things: str) -> str:
+    """A count for a sentence: "12 of 400 scenarios (3%)"."""
+    return f"{part:,} of {whole:,} {things} ({100 * part / whole:.3g}%)"

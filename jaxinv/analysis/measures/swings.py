@@ -1,0 +1,83 @@
+"""How far each factor of a `one_at_a_time` run moves joint profit."""
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.risk import Summary
+from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.spec.resolved import base_level
+from jaxinv.store.results import Results
+from jaxinv.store.wording import listed
+from jaxinv.sweep.designs.listed import OneAtATimeDesign, level_values
+
+
+@dataclass
+class _Extremes:
+    """The lowest and highest joint profit so far, each with the factor's value there."""
+
+    lowest: tuple[float, float] = (math.inf, math.nan)
+    highest: tuple[float, float] = (-math.inf, math.nan)
+
+    def include(self, profits: NDArray[np.float64], values: NDArray[np.float64]) -> None:
+        if np.isnan(profits).all():
+            return
+        low, high = np.nanargmin(profits), np.nanargmax(profits)
+        if profits[low] < self.lowest[0]:
+            self.lowest = profits[low], values[low]
+        if profits[high] > self.highest[0]:
+            self.highest = profits[high], values[high]
+
+
+def swings_section(results: Results, profit: Summary) -> Section:
+    """The table `swings`. The base case counts among every factor's values."""
+    spec, starts = results.spec, OneAtATimeDesign(results.spec).starts
+    factors = spec.sweep.factors
+    extremes = [_Extremes() for _ in factors]
+    rows, nulls = np.zeros((2, len(factors)))
+    base_profit = math.nan
+    for first, (block,) in read_blocks(results, "scenarios", ["joint_profit"]):
+        profits, end = block[:, 0], first + len(block)
+        if first == 0:
+            base_profit = profits[0]
+            for factor, extreme in zip(factors, extremes, strict=True):
+                extreme.include(profits[:1], np.array([base_level(spec, factor)], np.float64))
+        begun = bisect.bisect_left(starts, end)
+        for index in range(max(bisect.bisect(starts, first) - 1, 0), begun):
+            scenarios = np.arange(max(starts[index], first), min(starts[index + 1], end))
+            tried = profits[scenarios - first]
+            values = level_values(spec, factors[index], scenarios - starts[index])
+            extremes[index].include(tried, values)
+            rows[index] += len(tried)
+            nulls[index] += np.isnan(tried).sum()
+
+    figures = np.array([(*extreme.lowest, *extreme.highest) for extreme in extremes])
+    figures[nulls == rows] = np.nan  # the base case alone would look like a swing of 0
+    lowest, value_at_lowest, highest, value_at_highest = figures.T
+    table = pd.DataFrame(
+        {
+            "factor": [factor.column for factor in factors],
+            "swing": np.where(highest - lowest <= profit.rounding, 0.0, highest - lowest),
+            "base_profit": base_profit,
+            "lowest_profit": lowest,
+            "highest_profit": highest,
+            "value_at_lowest": value_at_lowest,
+            "value_at_highest": value_at_highest,
+            "null_share": nulls / np.where(rows > 0, rows, np.nan),
+        }
+    )
+    return Section({"swings": ranked(table, "swing")}, _notes(table))
+
+
+def _notes(table: pd.DataFrame) -> list[str]:
+    notes = []
+    if inert := list(table["factor"][(table["swing"] == 0) & (table["null_share"] == 0)]):
+        notes.append(f"No effect on joint_profit at the values tried: {listed(inert)}.")
+    if cut_short := list(table["factor"][table["null_share"] > 0]):
+        notes.append(f"A swing leaves out the values with no figures for {listed(cut_short)}.")
+    return notes

@@ -1,0 +1,104 @@
+"""`jaxinv analyze`: global sensitivity and risk, from a finished run."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxinv.cli.terminal import say, show_json, show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxinv.analysis.findings import Analysis
+
+_INDEX_COLUMNS = ["first_order", "first_order_conf", "total_order", "total_order_conf"]
+# The terminal gets a screenful of each table, and --json gets every row.
+_ROWS_SHOWN = 40
+_POLICIES_SHOWN = 10
+_COUNTS_IN_A_POLICY = 12
+
+
+def analyze(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show what drives profit in a finished run, and how bad it can get."""
+    from jaxinv.analysis import analyze
+
+    analysis = analyze.analyze(folder)
+    if as_json:
+        show_json(_document(analysis))
+    else:
+        _show(analysis)
+
+
+def _document(analysis: Analysis) -> dict[str, Any]:
+    fields = {field.name: getattr(analysis, field.name) for field in dataclasses.fields(analysis)}
+    document = {
+        name: value.to_dict("records") if hasattr(value, "to_dict") else value
+        for name, value in fields.items()
+    }
+    indices: dict[str, dict[str, Any]] = {}
+    for row in document["indices"]:
+        by_factor = indices.setdefault(row["output"], {})
+        by_factor[row["factor"]] = {column: row[column] for column in _INDEX_COLUMNS}
+    return document | {"indices": indices}
+
+
+def _show(analysis: Analysis) -> None:
+    say(f"Design: {analysis.design}. Scenarios: {analysis.scenarios:,}.")
+    _show_frame("Statuses", analysis.statuses)
+    risk = analysis.risk.assign(null_share=analysis.risk["null_share"].map(_percent))
+    _show_frame("Risk", risk.set_index("output").T.reset_index(names="statistic"))
+    if not analysis.indices.empty:
+        _show_indices(analysis)
+    _show_frame("Derivative-based measures (DGSM) of joint profit", analysis.dgsm)
+    _show_frame("Main effects on joint profit", analysis.variance_shares)
+    _show_frame("Swings in joint profit", analysis.swings)
+    policies = analysis.policies.assign(shipments=analysis.policies["shipments"].map(_policy))
+    _show_frame("How often each policy is best", policies, rows=_POLICIES_SHOWN)
+    if analysis.notes:
+        say("\nNotes")
+    for note in analysis.notes:
+        say(f"- {note}")
+
+
+def _show_indices(analysis: Analysis) -> None:
+    title = "Sobol' indices, with the half-widths of 95% intervals"
+    factors = analysis.indices["factor"].nunique()
+    whole_outputs = max(_ROWS_SHOWN // factors, 1) * factors
+    _show_frame(title, _in_fixed_point(analysis.indices), labels=2, rows=whole_outputs)
+    if not analysis.interactions.empty:
+        pairs = analysis.interactions
+        of_profit = _in_fixed_point(pairs[pairs["output"] == "joint_profit"].drop(columns="output"))
+        _show_frame("Second-order indices of joint profit", of_profit, labels=2)
+
+
+def _show_frame(title: str, frame: pd.DataFrame, labels: int = 1, rows: int = _ROWS_SHOWN) -> None:
+    if frame.empty:
+        return
+    shown = frame.head(rows)
+    shares = {name: shown[name].map(_percent) for name in shown if name.endswith("share")}
+    say(f"\n{title}")
+    show_table(list(shown), shown.assign(**shares).itertuples(index=False), labels=labels)
+    if len(frame) > rows:
+        say(f"... and {len(frame) - rows:,} more, which --json lists.")
+
+
+def _in_fixed_point(indices: pd.DataFrame) -> pd.DataFrame:
+    figures = indices.select_dtypes("float")
+    return indices.assign(**figures.map("{:z.4f}".format, na_action="ignore"))
+
+
+def _percent(share: float) -> str:
+    return "-" if math.isnan(share) else f"{100 * share:.4g}%"
+
+
+def _policy(shipments: tuple[int, ...]) -> str:
+    text = ", ".join(map(str, shipments[:_COUNTS_IN_A_POLICY]))
+    return f"{text}, ..." if len(shipments) > _COUNTS_IN_A_POLICY else text
