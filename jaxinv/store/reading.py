@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -14,6 +15,8 @@ from jaxinv.store.parts import open_part
 from jaxinv.store.tables import rows_per_scenario, table_columns
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
     from pyarrow.compute import Expression
 
     from jaxinv.store.results import Results
@@ -49,11 +52,46 @@ def read_part(
     filter: Expression | None = None,
 ) -> Iterator[pa.RecordBatch]:
     """What `read_batches` gives for one part."""
+    with _opened(results, table, span) as file:
+        for group in _row_groups(file, list(columns), filter):
+            if group.num_rows:
+                yield from group.combine_chunks().to_batches()
+
+
+def take_rows(
+    results: Results, table: str, columns: Sequence[str], rows: NDArray[np.int64]
+) -> pa.Table:
+    """Some stored rows by their numbers, which ascend. Only their row groups are read.
+
+    Rows are numbered as in a complete run: scenario by scenario, from 0.
+    """
+    each = rows_per_scenario(results.spec)[table]
+    taken = []
+    for part in results._survey.parts:
+        start = part.span.start * each
+        if not _among(rows, start, part.span.size * each).size:
+            continue
+        with _opened(results, table, part.span) as file:
+            parquet = pq.ParquetFile(file)
+            for index in range(parquet.num_row_groups):
+                size = parquet.metadata.row_group(index).num_rows
+                if (wanted := _among(rows, start, size)).size:
+                    taken.append(parquet.read_row_group(index, list(columns)).take(wanted))
+                start += size
+    return pa.concat_tables(taken)
+
+
+def _among(rows: NDArray[np.int64], start: int, size: int) -> NDArray[np.int64]:
+    """Those of the rows that lie in a stretch, counted from its start."""
+    low, high = rows.searchsorted([start, start + size])
+    return rows[low:high] - start
+
+
+@contextmanager
+def _opened(results: Results, table: str, span: Span) -> Iterator[pa.NativeFile]:
     try:
         with open_part(results._folder, table, span) as file:
-            for group in _row_groups(file, list(columns), filter):
-                if group.num_rows:
-                    yield from group.combine_chunks().to_batches()
+            yield file
     except OSError as error:
         raise InputError(
             f"{part_path(results.path, table, span)} cannot be read: {error}. If it is damaged or "
