@@ -12,6 +12,13 @@ from jaxinv.version import __version__
 if TYPE_CHECKING:
     from jaxinv.analysis.analyze import analyze
     from jaxinv.analysis.findings import Analysis
+    from jaxinv.analysis.simulate import Simulation, simulate
+    from jaxinv.report.distribution import plot_distribution
+    from jaxinv.report.page import write_report
+    from jaxinv.report.rankings import plot_sobol, plot_tornado
+    from jaxinv.report.shipments import plot_shipments
+    from jaxinv.report.stock import plot_stock
+    from jaxinv.report.surface import plot_policy, plot_surface
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
     from jaxinv.store.results import Results, open_results
@@ -26,6 +33,16 @@ _HOMES = {
     "load_spec": "spec.load",
     "open_results": "store.results",
     "run": "sweep.run",
+    "Simulation": "analysis.simulate",
+    "simulate": "analysis.simulate",
+    "plot_distribution": "report.distribution",
+    "plot_policy": "report.surface",
+    "plot_shipments": "report.shipments",
+    "plot_sobol": "report.rankings",
+    "plot_stock": "report.stock",
+    "plot_surface": "report.surface",
+    "plot_tornado": "report.rankings",
+    "write_report": "report.page",
 }
 
 __all__ = [
@@ -34,12 +51,22 @@ __all__ = [
     "JaxinvError",
     "JaxinvWarning",
     "Results",
+    "Simulation",
     "Spec",
     "__version__",
     "analyze",
     "load_spec",
     "open_results",
+    "plot_distribution",
+    "plot_policy",
+    "plot_shipments",
+    "plot_sobol",
+    "plot_stock",
+    "plot_surface",
+    "plot_tornado",
     "run",
+    "simulate",
+    "write_report",
 ]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxinv.cli import analyze, run
+from jaxinv.cli import analyze, plot, report, run, simulate
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.version import __version__
@@ -17,6 +17,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 # Each command imports what it needs when it runs, which keeps --help and spec errors quick.
 app.command()(run.run)
 app.command()(analyze.analyze)
+app.command()(report.report)
+app.command()(plot.plot)
+app.command()(simulate.simulate)
 
 
 def _show_version(asked: bool) -> None:

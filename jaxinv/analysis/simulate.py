@@ -1,0 +1,157 @@
+"""Play a policy through time, and set the outcome beside the model's formula for it."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jaxinv.analysis.lookup import retailer_position
+from jaxinv.analysis.simulator.books import count_units, keep_books
+from jaxinv.analysis.simulator.cycle import Counts, Cycle, Values, play
+from jaxinv.analysis.simulator.equation import Floats
+from jaxinv.analysis.simulator.levels import stock_levels
+from jaxinv.analysis.simulator.policy import check_policy
+from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
+from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES, Status
+from jaxinv.solver.batch import policy_profit, solve_scenarios
+from jaxinv.spec.capacity import require_feasible_base
+from jaxinv.spec.resolved import Spec, base_values
+
+# One retailer on its bound uses the line exactly in full, give or take rounding.
+_FULL_LINE = 1 + 1e-9
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulation:
+    """A policy, played through time. Each table has a row per retailer, named in `retailer`.
+
+    Attributes:
+        model: The spec's model.
+        joint_profit: The simulated joint profit per unit time.
+        model_joint_profit: What the model's formula gives for the same policy; NaN if the model
+            rules that policy out.
+        line_utilization: The share of the line's time that the runs need together.
+        policy: The shipments and cycle time played, and the quantities and times that follow.
+        units: Units made, decayed, rejected, sold and returned, per unit time.
+        books: Each party's revenue, costs and profit, per unit time.
+    """
+
+    model: str
+    joint_profit: float
+    model_joint_profit: float
+    line_utilization: float
+    policy: pd.DataFrame = field(repr=False)
+    units: pd.DataFrame = field(repr=False)
+    books: pd.DataFrame = field(repr=False)
+    _values: Values = field(repr=False)
+    _cycle: Cycle = field(repr=False)
+
+    def stock(self, retailer: str | None = None) -> pd.DataFrame:
+        """The `material`, `factory` and `retailer` stock by `time`, over one retailer's run.
+
+        The default is the first retailer. Time starts with the line, and the retailer's stock is
+        NaN until the run's first shipment arrives.
+        """
+        position = retailer_position(tuple(self.policy["retailer"]), retailer)
+        one = slice(position, position + 1)
+        values = {name: value[one] for name, value in self._values.items()}
+        return stock_levels(values, Cycle._make(figure[one] for figure in self._cycle))
+
+
+def simulate(
+    spec: Spec, *, shipments: ArrayLike | None = None, cycle_time: ArrayLike | None = None
+) -> Simulation:
+    """Play a policy in the spec's base case, by integrating the stock equations.
+
+    The simulator shares no formula with the models, so it audits them: `balanced` agrees with it,
+    and the paper's two models differ by the gap in their books.
+
+    Args:
+        spec: The base case. Its sweep is ignored.
+        shipments: Shipments per run, one value per retailer. Default: the model's best policy.
+        cycle_time: Time between shipments, one value per retailer. Goes with `shipments`.
+
+    Raises:
+        InputError: If the policy cannot be run, or if none is given and none is best.
+    """
+    require_feasible_base(spec)
+    names, base = spec.retailer_names, base_values(spec)
+    values = {name: np.broadcast_to(value[0], len(names)) for name, value in base.items()}
+    if shipments is None and cycle_time is None:
+        counts, times = _best_policy(spec)
+    else:
+        counts, times = check_policy(names, values, shipments, cycle_time)
+
+    with np.errstate(all="ignore"):  # an overflow shows in the books, and is refused there
+        cycle = play(values, counts, times)
+        units = count_units(values, cycle)
+        books = keep_books(values, cycle, units)
+    if not np.isfinite(books["channel_profit"]).all():
+        raise InputError(
+            "This policy's stocks or costs are too large to compute. Choose a cycle time and a "
+            "run that are nearer to the time in which the material and the product decay."
+        )
+
+    simulation = Simulation(
+        model=spec.model,
+        joint_profit=float(books["channel_profit"].sum()),
+        model_joint_profit=policy_profit(base, times, counts, model=spec.model).item(),
+        line_utilization=float(np.sum(cycle.production_time / (counts * times))),
+        policy=_table(names, _describe(cycle)),
+        units=_table(names, units),
+        books=_table(names, books),
+        _values=values,
+        _cycle=cycle,
+    )
+    _warn_of_limits(simulation)
+    return simulation
+
+
+def _best_policy(spec: Spec) -> tuple[Counts, Floats]:
+    best = solve_scenarios(base_values(spec), model=spec.model)
+    status = best.scenarios["status"].item()
+    if status > LAST_WITH_FIGURES:
+        name = STATUS_NAMES[status]
+        failure = JaxinvError if status == Status.NOT_CONVERGED else InputError
+        raise failure(
+            f"The base case has no best policy to play. It is {name}: {STATUS_MEANINGS[name]}. "
+            "Give a policy by its shipments and cycle time."
+        )
+    return best.retailers["shipments"][0].astype(np.int64), best.retailers["cycle_time"][0]
+
+
+def _describe(cycle: Cycle) -> dict[str, ArrayLike]:
+    return {
+        "shipments": cycle.shipments,
+        "cycle_time": cycle.cycle_time,
+        "shipment_quantity": cycle.shipment_quantity,
+        "order_quantity": cycle.shipments * cycle.shipment_quantity,
+        "material_quantity": cycle.material_quantity,
+        "production_time": cycle.production_time,
+        "production_cycle": cycle.shipments * cycle.cycle_time,
+    }
+
+
+def _table(names: tuple[str, ...], columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    return pd.DataFrame({"retailer": names, **columns})
+
+
+def _warn_of_limits(simulation: Simulation) -> None:
+    if math.isnan(simulation.model_joint_profit):
+        warnings.warn(
+            f"{simulation.model} gives no profit for this policy, which is outside that model's "
+            "feasible set. The simulated figures stand.",
+            JaxinvWarning,
+            stacklevel=3,
+        )
+    if simulation.line_utilization > _FULL_LINE:
+        warnings.warn(
+            f"The runs together need {simulation.line_utilization:.1%} of the line's time. Each "
+            "retailer's run is played as if the line were free.",
+            JaxinvWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,1 @@
+"""The audit by simulation. It takes names from `model/`, and no formula."""

@@ -1,0 +1,112 @@
+"""`jaxinv plot`: one figure of a finished run, as a file."""
+
+from __future__ import annotations
+
+import inspect
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxinv
+from jaxinv.cli.terminal import say
+from jaxinv.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxinv.spec.resolved import Spec
+
+
+class Kind(StrEnum):
+    """Each is drawn by `jaxinv.plot_<kind>`, whose arguments are named like the flags."""
+
+    SURFACE = "surface"
+    POLICY = "policy"
+    SHIPMENTS = "shipments"
+    TORNADO = "tornado"
+    SOBOL = "sobol"
+    DISTRIBUTION = "distribution"
+
+
+def _option(metavar: str, meaning: str, flag: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=meaning, show_default=False)
+
+
+def plot(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    out: Annotated[Path, _option("FILE", "Where to write it: a .png, .svg or .pdf.", "--out")],
+    kind: Annotated[
+        Kind | None, typer.Option(help="The figure. Default: the one that suits the design.")
+    ] = None,
+    x: Annotated[str | None, _option("F", "The factor across.", "--x")] = None,
+    y: Annotated[str | None, _option("F", "The factor upwards, for a map.", "--y")] = None,
+    value: Annotated[
+        str | None, _option("COLUMN", "What to draw. Default: joint_profit.", "--value")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        _option("F=V", "Hold a grid's factor here. Default: nearest the base case.", "--at"),
+    ] = None,
+    retailer: Annotated[
+        str | None, _option("NAME", "Whose policy or figure. Default: the first's.", "--retailer")
+    ] = None,
+    scenario: Annotated[
+        int | None, _option("N", "The scenario, for --kind shipments.", "--scenario")
+    ] = None,
+) -> None:
+    """Draw a figure of a finished run."""
+    flags = {"x": x, "y": y, "value": value, "at": _held(at), "retailer": retailer}
+    given = {
+        name: flag for name, flag in (flags | {"scenario": scenario}).items() if flag is not None
+    }
+
+    from jaxinv.report.saving import figure_format, save_figure
+
+    figure_format(out)
+    results = jaxinv.open_results(folder)
+    kind = kind or _default_kind(results.spec, given)
+    draw = getattr(jaxinv, f"plot_{kind}")
+    accepted = [
+        name for name in inspect.signature(draw).parameters if name not in ("results", "ax")
+    ]
+    if unused := [name for name in given if name not in accepted]:
+        takes = ", ".join(f"--{name}" for name in accepted) or "no flag but --out"
+        raise InputError(f"--kind {kind} has no use for --{unused[0]}. It takes {takes}.")
+    save_figure(lambda ax: draw(results, ax=ax, **given), out)
+    say(f"Wrote {out}")
+
+
+def _held(assignments: list[str] | None) -> dict[str, float] | None:
+    held: dict[str, float] = {}
+    for assignment in assignments or ():
+        name, _, value = assignment.rpartition("=")  # a retailer's name may hold a "=" too
+        name = name.strip()
+        if name in held:
+            raise InputError(f"--at holds {name} twice. Give it one value.")
+        try:
+            held[name] = float(value)
+        except ValueError:
+            name = ""
+        if not name:
+            raise InputError(
+                f"--at {assignment!r} is not a factor and a number. Write --at setup_cost=500."
+            )
+    return held or None
+
+
+def _default_kind(spec: Spec, given: dict[str, Any]) -> Kind:
+    """The figure that answers the design's own question, unless the flags ask another."""
+    design, value = spec.sweep.design, given.get("value", "joint_profit")
+    if "scenario" in given or (spec.output.shipment_grid and not spec.sweep.factors):
+        return Kind.SHIPMENTS
+    if "retailer" in given and "value" not in given:
+        return Kind.POLICY
+    if design == "grid" or given.keys() - {"value"}:
+        return Kind.SURFACE
+    if design == "one_at_a_time":
+        return Kind.SURFACE if given else Kind.TORNADO
+    if design == "saltelli" and value.startswith(
+        ("joint_profit", "shipments_at_", "shipment_quantity_at_")
+    ):
+        return Kind.SOBOL
+    return Kind.DISTRIBUTION if value in ("joint_profit", "regret") else Kind.SURFACE

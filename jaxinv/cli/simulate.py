@@ -1,0 +1,118 @@
+"""`jaxinv simulate`: a policy played through time, with its units and its books."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxinv
+from jaxinv.cli.terminal import note, say, show_json, show_table
+from jaxinv.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxinv.analysis.simulate import Simulation
+
+# More retailers than this do not fit side by side on a screen, so only their sum is shown.
+_MOST_SIDE_BY_SIDE = 6
+_MOST_LISTED = 20
+
+
+def simulate(
+    spec_file: Annotated[Path, typer.Argument(metavar="SPEC")],
+    shipments: Annotated[
+        str | None,
+        typer.Option(metavar="N,N", help="Each retailer's shipments per run. Default: the best."),
+    ] = None,
+    cycle_time: Annotated[
+        str | None,
+        typer.Option(metavar="T,T", help="Each retailer's time between two shipments."),
+    ] = None,
+    model: str | None = None,
+    assignments: Annotated[list[str] | None, typer.Option("--set")] = None,
+    as_json: Annotated[bool, typer.Option("--json")] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the stocks to a .png, .svg or .pdf file."),
+    ] = None,
+    retailer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose run to draw. Default: the first's.")
+    ] = None,
+) -> None:
+    """Play a policy through time, and set its profit beside the model's."""
+    from jaxinv.analysis.lookup import retailer_position
+    from jaxinv.spec.capacity import require_feasible_base
+    from jaxinv.spec.overrides import with_overrides
+
+    spec = with_overrides(jaxinv.load_spec(spec_file), model=model, assignments=assignments or ())
+    require_feasible_base(spec)  # the simulator checks too, but only once JAX has loaded
+    counts, times = _numbers("--shipments", shipments), _numbers("--cycle-time", cycle_time)
+    retailer_position(spec.retailer_names, retailer)
+    if plot is not None:
+        from jaxinv.report.saving import figure_format, save_figure
+
+        figure_format(plot)
+    elif retailer is not None:
+        raise InputError("--retailer says whose run to draw, so it goes with --plot FILE.")
+
+    simulation = jaxinv.simulate(spec, shipments=counts, cycle_time=times)
+    if as_json:
+        show_json(_document(simulation))
+    else:
+        _show(simulation, "the model's best policy" if counts is None else "the given policy")
+    if plot is not None:
+        save_figure(lambda ax: jaxinv.plot_stock(simulation, retailer=retailer, ax=ax), plot)
+        note(f"Wrote {plot}")
+
+
+def _numbers(flag: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{flag} {text!r} is not a list of numbers. Give one per retailer, with commas "
+            "between them, as in --shipments 13,9 --cycle-time 0.2,0.32."
+        ) from None
+
+
+def _document(simulation: Simulation) -> dict[str, Any]:
+    return {
+        name: value.to_dict("records") if hasattr(value, "to_dict") else value
+        for name, value in vars(simulation).items()
+        if not name.startswith("_")
+    }
+
+
+def _show(simulation: Simulation, played: str) -> None:
+    gap = simulation.joint_profit - simulation.model_joint_profit
+    say(f"Played {played}. Figures are per unit time.\n")
+    show_table(
+        ["joint profit", ""],
+        [
+            ("simulated", simulation.joint_profit),
+            (f"by {simulation.model}", simulation.model_joint_profit),
+            ("difference", gap),
+        ],
+    )
+    policy = simulation.policy.head(_MOST_LISTED)
+    columns = ["retailer", "shipments", "cycle_time", "shipment_quantity", "production_time"]
+    say()
+    show_table(columns, policy[columns].itertuples(index=False))
+    if len(policy) < len(simulation.policy):
+        say(f"... and {len(simulation.policy) - len(policy):,} more, which --json lists.")
+    say(f"The runs take {simulation.line_utilization:.1%} of the line's time.")
+    _show_flows("units", simulation.units)
+    _show_flows("books", simulation.books)
+
+
+def _show_flows(title: str, table: pd.DataFrame) -> None:
+    figures = table.drop(columns="retailer")
+    names = list(table["retailer"]) if 1 < len(table) <= _MOST_SIDE_BY_SIDE else []
+    say()
+    show_table(
+        [title, *names, "total"],
+        ((flow, *each.iloc[: len(names)], each.sum()) for flow, each in figures.items()),
+    )

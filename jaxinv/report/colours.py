@@ -1,0 +1,87 @@
+"""How a column's values become colours, and the bar that explains them."""
+
+from typing import NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+
+from jaxinv.analysis.measures.section import rounding_error
+from jaxinv.model.status import STATUS_NAMES
+from jaxinv.report import canvas
+from jaxinv.report.columns import Column, Floats
+from jaxinv.report.wording import number, shortened
+
+# Both are safe for colour-blind readers. The first also rises evenly in lightness.
+SEQUENTIAL, DIVERGING = "viridis", "RdBu"
+# Up to this many whole values each get a colour and a border of their own.
+_MOST_CLASSES = 40
+_MOST_TICKS = 14
+# In the order of the statuses: cool for those with figures, and warm or grey for the rest.
+_STATUS_COLOURS = (
+    *(canvas.BLUE, canvas.SKY, canvas.GREEN, "#F0E442"),
+    *(canvas.ORANGE, canvas.VERMILION, "#CC79A7", canvas.MUTED),
+)
+
+
+class Scale(NamedTuple):
+    """Colours for values. `classes` are the values that each have one, unless colours blend."""
+
+    colormap: Colormap
+    norm: Normalize
+    classes: Floats | None = None
+
+
+def value_range(values: Floats) -> tuple[float, float]:
+    """The range to show. A constant gets some room, so that its rounding shows as no pattern."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if high - low > rounding_error(low, high):
+        return low, high
+    room = 0.01 * abs(high) or 1
+    return low - room, high + room
+
+
+def scale_for(column: Column, values: Floats) -> Scale:
+    """Classes for statuses or a few shipment counts; else a blend, centred on a change of sign."""
+    low, high = value_range(values)
+    if column.stored in ("status", "shipments"):
+        classes = np.unique(values[~np.isnan(values)])
+        if len(classes) <= _MOST_CLASSES:
+            colours = mpl.colormaps[SEQUENTIAL]((np.arange(len(classes)) + 0.5) / len(classes))
+            if column.stored == "status":
+                colours = mpl.colors.to_rgba_array(_STATUS_COLOURS)[classes.astype(int)]
+            bounds = np.append(classes - 0.5, classes[-1] + 0.5)
+            return Scale(ListedColormap(colours), BoundaryNorm(bounds, len(classes)), classes)
+    if np.nanmin(values) < 0 < np.nanmax(values):
+        reach = max(-low, high)
+        return Scale(mpl.colormaps[DIVERGING], Normalize(-reach, reach))
+    return Scale(mpl.colormaps[SEQUENTIAL], Normalize(low, high))
+
+
+def class_name(column: Column, value: float) -> str:
+    """A status by its name, and a count by its digits."""
+    return STATUS_NAMES[int(value)] if column.stored == "status" else number(value)
+
+
+def colour_bar(ax: Axes, column: Column, scale: Scale) -> None:
+    """Explain the colours beside the axes."""
+    bar = canvas.figure_of(ax).colorbar(
+        ScalarMappable(scale.norm, scale.colormap), ax=ax, pad=0.02, aspect=28
+    )
+    bar.ax.spines["outline"].set_visible(False)
+    canvas.number_axis(bar.ax.yaxis, shortened(column.name))
+    if scale.classes is not None:
+        assert isinstance(scale.norm, BoundaryNorm)
+        middles = (scale.norm.boundaries[:-1] + scale.norm.boundaries[1:]) / 2
+        every = -(-len(middles) // _MOST_TICKS)
+        names = [class_name(column, value) for value in scale.classes[::every]]
+        bar.set_ticks(list(middles[::every]), labels=names)
+        bar.minorticks_off()
+
+
+def ink_on(scale: Scale, value: float) -> str:
+    """A colour for text that can be read on the value's colour."""
+    red, green, blue, _ = scale.colormap(scale.norm(value))
+    return canvas.INK if 0.299 * red + 0.587 * green + 0.114 * blue > 0.5 else "white"

@@ -1,0 +1,108 @@
+"""The columns that a figure can show, and their values in chosen scenarios."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from jaxinv.analysis.lookup import retailer_position
+from jaxinv.errors import InputError
+from jaxinv.model.status import STATUS_NAMES
+from jaxinv.spec.resolved import Spec
+from jaxinv.store.names import WideNames
+from jaxinv.store.reading import take_rows
+from jaxinv.store.results import Results, open_results
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Source = Results | str | os.PathLike[str]
+
+
+class Column(NamedTuple):
+    """One number per scenario. `name` is the user's, such as `shipments_at_r1` for `shipments`."""
+
+    name: str
+    stored: str
+    retailer: int | None = None
+
+
+STATUS = Column("status", "status")
+
+
+def finished(source: Source) -> Results:
+    """The results, opened if need be. Rows are found by number, so none may be missing."""
+    if isinstance(source, Results):
+        return source if source.complete else open_results(source.path)
+    return open_results(source)
+
+
+def retailer_column(spec: Spec, stored: str, position: int) -> Column:
+    """A column of the `retailers` table, at one retailer."""
+    return Column(f"{stored}_at_{spec.retailer_names[position]}", stored, position)
+
+
+def find_column(spec: Spec, name: str, retailer: str | None) -> Column:
+    """The column called `name`, or a retailer's column at `retailer`, or at the only retailer."""
+    names, position = WideNames(spec), retailer_position(spec.retailer_names, retailer)
+    only_one = len(spec.retailer_names) == 1 and name not in names.of_scenario
+    if name in names.of_retailer and (only_one or retailer is not None):
+        return retailer_column(spec, name, position)
+    stored, who = names.split(name)
+    if retailer not in (None, who):
+        raise InputError(
+            f"{name} is not a figure of retailer {retailer!r}. Leave out the retailer."
+        )
+    if who is not None:
+        return retailer_column(spec, stored, spec.retailer_names.index(who))
+    if name in ("factor", *spec.sweep.keep):
+        raise InputError(f"{name} holds labels, which cannot be drawn. Pick a column of figures.")
+    return Column(name, name)
+
+
+class Readings:
+    """Some columns in some scenarios, read in one pass. A null is NaN, and a status is its code."""
+
+    def __init__(
+        self, results: Results, columns: Iterable[Column], scenarios: Iterable[Integers]
+    ) -> None:
+        self._scenarios = np.unique(np.concatenate([some.ravel() for some in scenarios]))
+        wanted = list(dict.fromkeys(columns))
+        self._values: dict[Column, Floats] = {}
+
+        of_scenarios = [column for column in wanted if column.retailer is None]
+        table = _read(results, "scenarios", of_scenarios, self._scenarios)
+        self._values |= {column: table[column.stored] for column in of_scenarios}
+
+        of_retailers = [column for column in wanted if column.retailer is not None]
+        positions = sorted({column.retailer for column in wanted if column.retailer is not None})
+        first_rows = self._scenarios[:, None] * len(results.spec.retailer_names)
+        table = _read(
+            results, "retailers", of_retailers, first_rows + np.array(positions, np.int64)
+        )
+        for column in of_retailers:
+            self._values[column] = table[column.stored][:, positions.index(column.retailer or 0)]
+
+    def of(self, column: Column, scenarios: Integers) -> Floats:
+        """The column's values, in the shape of `scenarios`."""
+        return self._values[column][np.searchsorted(self._scenarios, scenarios)]
+
+
+def _read(
+    results: Results, table: str, columns: list[Column], rows: Integers
+) -> Mapping[str, Floats]:
+    stored = list(dict.fromkeys(column.stored for column in columns))
+    if not stored:
+        return {}
+    taken = take_rows(results, table, stored, rows.ravel())
+    return {name: as_floats(taken[name]).reshape(rows.shape) for name in stored}
+
+
+def as_floats(column: pa.ChunkedArray) -> Floats:
+    """A column of figures, with NaN for null, or of statuses, as their codes."""
+    if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        column = pc.index_in(column.cast(pa.string()), pa.array(STATUS_NAMES))
+    return column.cast(pa.float64()).to_numpy()

@@ -1,0 +1,70 @@
+"""How joint profit or regret is distributed over a run's scenarios."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from jaxinv.analysis.findings import Analysis
+from jaxinv.analysis.lookup import unknown
+from jaxinv.errors import InputError
+from jaxinv.report import canvas
+from jaxinv.report.columns import Source
+from jaxinv.report.rankings import analysed
+from jaxinv.report.wording import TITLES, distinct_numbers, percent
+from jaxinv.store.wording import counted
+
+_CAUSES = {"joint_profit": "have no figures", "regret": "cannot run that policy"}
+
+
+def plot_distribution(
+    results: Source | Analysis, *, value: str = "joint_profit", ax: Axes | None = None
+) -> Axes:
+    """Draw a histogram with its median, its middle 90% and the mean of its worst 5%.
+
+    Args:
+        results: A finished run, its folder, or its analysis.
+        value: `joint_profit`, or `regret` if the run stored it.
+        ax: The axes to draw on, which are returned. Default: a new figure's.
+    """
+    analysis = analysed(results)
+    risks = analysis.risk.set_index("output")
+    if value == "regret" and value not in risks.index:
+        raise InputError("This run has no regret. Run a spec with regret = true under [output].")
+    if value not in risks.index:
+        raise unknown("output", value, list(risks.index))
+    risk = risks.loc[value]
+    if not risk["scenarios"]:
+        raise InputError(f"No scenario of this run has a {value}, so it has no distribution.")
+    bins = analysis.histograms[analysis.histograms["output"] == value]
+    edges = np.append(bins["left"], bins["right"].iloc[-1])
+
+    remarks = [f"Over {counted(int(risk['scenarios']), 'scenario')}."]
+    if risk["null_share"]:
+        remarks.append(
+            f"Left out: {percent(risk['null_share'])} of the run, which {_CAUSES[value]}."
+        )
+    low, median, high = distinct_numbers(list(risk[["p05", "p50", "p95"]]))
+    (worst,) = distinct_numbers([risk["worst_5_percent_mean"]])
+
+    with canvas.drawing(ax) as ax:
+        canvas.set_height(ax, 4.0)
+        if edges[0] < edges[-1]:
+            ax.stairs(bins["scenarios"], edges, fill=True, color=canvas.SKY, zorder=2)
+        else:
+            ax.vlines(edges[0], 0, risk["scenarios"], color=canvas.SKY, linewidth=14)
+        marks: dict[str, Artist] = {
+            f"median: {median}": ax.axvline(risk["p50"], color=canvas.INK, linewidth=1.4),
+            f"middle 90%: {low} to {high}": ax.axvspan(
+                risk["p05"], risk["p95"], color=canvas.FAINT, alpha=0.6, linewidth=0, zorder=0
+            ),
+            f"mean of the worst 5%: {worst}": ax.axvline(
+                risk["worst_5_percent_mean"], color=canvas.VERMILION, linewidth=1.4, linestyle="--"
+            ),
+        }
+        ax.set_ylim(bottom=0)
+        canvas.number_axis(ax.xaxis, value)
+        canvas.number_axis(ax.yaxis, "scenarios", whole=True)
+        canvas.guide_lines(ax, "y")
+        canvas.legend_below(ax, marks)
+        canvas.headline(ax, TITLES[value], remarks)
+    return ax

@@ -1,0 +1,104 @@
+"""The slices of a grid that the page carries, among which its reader picks."""
+
+import base64
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+
+from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
+from jaxinv.report.colours import DIVERGING, SEQUENTIAL
+from jaxinv.report.columns import STATUS, Column, Floats, Readings, retailer_column
+from jaxinv.report.regions import cell_edges
+from jaxinv.report.views import Grid, View
+from jaxinv.spec.resolved import Factor, Spec
+from jaxinv.store.names import WideNames
+
+# A value takes 5⅓ bytes in the page, so these keep the slices within about 3 MB.
+_MOST_VALUES, _MOST_CELLS = 600_000, 30_000
+# At these many levels, a cell or a line's segment is a few pixels wide.
+_PLANE_LEVELS, _LINE_LEVELS = 128, 400
+# A grid may have any number of retailers, and a menu should stay one that a reader can scan.
+_MOST_RETAILERS = 60
+_RETAILER_OUTPUTS = ("shipments", "cycle_time", "shipment_quantity")
+
+
+class Explorer:
+    """A line for each factor and a plane for each pair, through the point nearest the base case.
+
+    `factors` and `retailers` come in order of interest, since the last may not fit.
+    """
+
+    def __init__(
+        self, spec: Spec, grid: Grid, factors: Sequence[Factor], retailers: Sequence[int]
+    ) -> None:
+        self._factors = [factor.column for factor in factors]
+        pairs = list(itertools.combinations(factors, 2))
+        levels = _PLANE_LEVELS
+        while True:
+            planes = [grid.slice(pair, levels) for pair in pairs]
+            if levels == 2 or sum(plane.scenarios.size for plane in planes) <= _MOST_CELLS:
+                break
+            levels = levels * 3 // 4
+        self.views = [grid.slice([factor], _LINE_LEVELS) for factor in factors] + planes
+
+        inputs = {"scenario", "status", *(factor.column for factor in spec.sweep.factors)}
+        self.outputs = [
+            Column(name, name) for name in WideNames(spec).of_scenario if name not in inputs
+        ]
+        room = _MOST_VALUES // sum(view.scenarios.size for view in self.views)
+        fitting = min(max((room - len(self.outputs)) // len(_RETAILER_OUTPUTS), 1), _MOST_RETAILERS)
+        self.outputs += [
+            retailer_column(spec, stored, position)
+            for stored in _RETAILER_OUTPUTS
+            for position in sorted(retailers[:fitting])
+        ]
+        self._left_out = max(len(retailers) - fitting, 0)
+
+    def document(self, readings: Readings) -> dict[str, Any]:
+        """What the page's script draws from."""
+        scenarios = np.concatenate([view.scenarios.ravel() for view in self.views])
+        starts = itertools.accumulate((view.scenarios.size for view in self.views), initial=0)
+        return {
+            "factors": self._factors,
+            "slices": [
+                _describe(view, start) for view, start in zip(self.views, starts, strict=False)
+            ],
+            "outputs": [
+                {"name": output.name, "whole": output.stored == "shipments"}
+                | _pack(readings.of(output, scenarios))
+                for output in self.outputs
+            ],
+            "status": _base64(readings.of(STATUS, scenarios).astype(np.uint8)),
+            "retailersLeftOut": self._left_out,
+            "statusNames": STATUS_NAMES,
+            "lastWithFigures": int(LAST_WITH_FIGURES),
+            "sequential": _colours(SEQUENTIAL),
+            "diverging": _colours(DIVERGING),
+        }
+
+
+def _describe(view: View, start: int) -> dict[str, Any]:
+    axes = [
+        axis._asdict() | {"values": axis.values.tolist(), "edges": cell_edges(axis).tolist()}
+        for axis in view.axes
+    ]
+    return {"axes": axes, "start": start, "remarks": " ".join(view.remarks)}
+
+
+def _pack(values: Floats) -> dict[str, Any]:
+    """Seven digits are enough to draw. The unit, a power of two, keeps them in float32's range."""
+    unit = math.ldexp(1, math.frexp(np.nanmax(np.abs(values), initial=0))[1] - 1)
+    return {"unit": unit, "values": _base64((values / unit).astype("<f4"))}
+
+
+def _base64(values: np.ndarray[Any, Any]) -> str:
+    return base64.b64encode(values.tobytes()).decode("ascii")
+
+
+def _colours(name: str) -> list[str]:
+    colormap = mpl.colormaps[name]
+    return [mpl.colors.to_hex(colormap(position)) for position in range(colormap.N)]

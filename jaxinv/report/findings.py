@@ -1,0 +1,205 @@
+"""The sentences with which a report opens, each computed from the run."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from jaxinv.analysis.findings import Analysis
+from jaxinv.analysis.measures.section import rounding_error
+from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
+from jaxinv.report.cases import Case
+from jaxinv.report.wording import distinct_numbers, joined, number, percent
+from jaxinv.spec.resolved import Spec
+from jaxinv.store.wording import counted
+
+# A sentence names this many retailers or factors, and leaves the rest to the tables.
+_MOST_NAMED = 3
+# A profit of 156,860.07 is worth its every whole digit, and one of 0.1568601 as many.
+_PROFIT_DIGITS = 6
+
+
+class Finding(NamedTuple):
+    """A question, its answer in a few words, and the sentences behind that answer."""
+
+    topic: str
+    headline: str
+    text: str
+
+
+def find(spec: Spec, analysis: Analysis, base: Case | None, *, complete: bool) -> Iterator[Finding]:
+    """What the run shows. Factors are not ranked from a part of a run, which may be lopsided."""
+    risk = analysis.risk.set_index("output")
+    if risk.loc["joint_profit", "scenarios"]:
+        yield _policy(spec, analysis, base)
+        yield _profit(risk.loc["joint_profit"])
+        if complete:
+            yield from _drivers(analysis)
+    if analysis.scenarios:
+        yield _feasibility(analysis)
+    if "regret" in risk.index and risk.loc["joint_profit", "scenarios"]:
+        yield _regret(risk.loc["regret"], risk.loc["joint_profit", "scenarios"])
+
+
+def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
+    names, usual = spec.retailer_names, analysis.policies.iloc[0]
+    counts, share = usual["shipments"], percent(usual["share"])
+    how_often = f"is best in {share} of the scenarios with figures"
+    if base is None or base.scenario["joint_profit"] is None:
+        text = (
+            f"The policy that is best most often has {_shipments(names, counts)}. It {how_often}."
+        )
+        if usual["scenarios"] == 1 < len(analysis.policies):
+            return Finding(
+                "Best policy",
+                "No single policy",
+                "No two scenarios have the same best numbers of shipments.",
+            )
+        return Finding("Most frequent best policy", _in_short(counts), text)
+
+    own = tuple(row["shipments"] for row in base.retailers)
+    times = joined([number(row["cycle_time"]) for row in base.retailers[:_MOST_NAMED]])
+    timing = f"The cycle time is {times}" if len(own) == 1 else f"The cycle times are {times}"
+    if len(own) > _MOST_NAMED:
+        timing += " for those named"
+    text = (
+        f"In the {base.label}, the best policy has {_shipments(names, own)}. "
+        f"{timing}, and joint profit is "
+        f"{number(base.scenario['joint_profit'], _PROFIT_DIGITS)}."
+    )
+    if analysis.scenarios > 1 and own == counts:
+        text += f" That number of shipments {how_often}."
+    elif usual["scenarios"] > 1:
+        text += f" The most frequent, {_in_short(counts)}, {how_often}."
+    return Finding("Best policy", _in_short(own), text)
+
+
+def _shipments(names: Sequence[str], counts: Sequence[int]) -> str:
+    parts = [f"{counted(counts[0], 'shipment')} a run for {names[0]}"]
+    parts += [f"{counts[i]:,} for {names[i]}" for i in range(1, min(len(names), _MOST_NAMED))]
+    if rest := counts[_MOST_NAMED:]:
+        parts.append(f"{_between(rest)} for {counted(len(rest), 'other')}")
+    return joined(parts)
+
+
+def _in_short(counts: Sequence[int]) -> str:
+    if len(counts) == 1:
+        return counted(counts[0], "shipment")
+    few = len(counts) <= _MOST_NAMED
+    return f"{joined([f'{count:,}' for count in counts]) if few else _between(counts)} shipments"
+
+
+def _between(counts: Sequence[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+
+
+def _profit(risk: pd.Series) -> Finding:
+    lowest, highest = (number(risk[end], _PROFIT_DIGITS) for end in ("min", "max"))
+    if risk["max"] - risk["min"] <= rounding_error(risk["min"], risk["max"]):
+        everywhere = " in every scenario with figures" * bool(risk["scenarios"] > 1)
+        text = (
+            f"The manufacturer and the retailers together earn {lowest} per unit time{everywhere}."
+        )
+        return Finding("Joint profit", lowest, text)
+    lowest, highest = distinct_numbers([risk["min"], risk["max"]], _PROFIT_DIGITS)
+    low, median, high = distinct_numbers(list(risk[["p05", "p50", "p95"]]), _PROFIT_DIGITS)
+    text = (
+        f"The best joint profit ranges from {lowest} to {highest} per unit time. Its median is "
+        f"{median}, and its middle 90% lies between {low} and {high}. The worst 5% "
+        f"average {number(risk['worst_5_percent_mean'], _PROFIT_DIGITS)}."
+    )
+    return Finding("Range of joint profit", f"{lowest} to {highest}", text)
+
+
+def _drivers(analysis: Analysis) -> Iterator[Finding]:
+    """The leading factors, by the best measure that the design gives."""
+    indices = analysis.indices
+    if len(indices):
+        indices = indices[indices["output"] == "joint_profit"]
+    for table, measure, describe in (
+        (indices, "total_order", _by_sobol_index),
+        (analysis.variance_shares, "variance_share", _by_main_effect),
+        (analysis.swings, "swing", _by_swing),
+        (analysis.dgsm, "importance", _by_derivative),
+    ):
+        if len(table) and len(leaders := table[table[measure] > 0].head(_MOST_NAMED)):
+            yield Finding("What drives profit", *describe(leaders))
+            return
+
+
+def _by_sobol_index(leaders: pd.DataFrame) -> tuple[str, str]:
+    first, *rest = leaders.itertuples()
+    shares = [
+        f"{percent(row.total_order)} ± {percent(row.total_order_conf)}" for row in (first, *rest)
+    ]
+    text = (
+        f"{first.factor} accounts for {shares[0]} of the variance of joint profit, with its "
+        f"interactions.{_next_come(leaders, shares)}"
+    )
+    floor = first.total_order - first.total_order_conf
+    if rivals := [row.factor for row in rest if row.total_order + row.total_order_conf >= floor]:
+        text += " The leaders' 95% intervals overlap, so more samples are needed to rank them."
+    return joined([first.factor, *rivals], "or"), text
+
+
+def _by_main_effect(leaders: pd.DataFrame) -> tuple[str, str]:
+    first, shares = leaders["factor"].iloc[0], list(map(percent, leaders["variance_share"]))
+    text = f"{first} alone accounts for {shares[0]} of the variance of joint profit over the grid."
+    return first, text + _next_come(leaders, shares)
+
+
+def _by_swing(leaders: pd.DataFrame) -> tuple[str, str]:
+    first, swings = leaders["factor"].iloc[0], list(map(number, leaders["swing"]))
+    text = f"Across the values tried, {first} has the widest swing in joint profit: {swings[0]}."
+    return first, text + _next_come(leaders, swings)
+
+
+def _by_derivative(leaders: pd.DataFrame) -> tuple[str, str]:
+    first, scores = leaders["factor"].iloc[0], [number(score, 3) for score in leaders["importance"]]
+    text = (
+        f"Judged by the derivatives of joint profit and each factor's spread, {first} ranks first, "
+        f"with an importance of {scores[0]}."
+    )
+    return first, text + _next_come(leaders, scores)
+
+
+def _next_come(leaders: pd.DataFrame, figures: Sequence[str]) -> str:
+    rest = [f"{name} ({figure})" for name, figure in zip(leaders["factor"], figures, strict=True)][
+        1:
+    ]
+    return f" Next {'come' if len(rest) > 1 else 'comes'} {joined(rest)}." if rest else ""
+
+
+def _feasibility(analysis: Analysis) -> Finding:
+    counts = dict(zip(analysis.statuses["status"], analysis.statuses["scenarios"], strict=True))
+    total = analysis.scenarios
+    sentences = [] if "infeasible" in counts else ["No scenario is infeasible."]
+    for status, count in reversed(counts.items()):
+        if status != "optimal":
+            how_many = f"{counted(count, 'scenario')} ({percent(count / total)})"
+            verb = "is" if count == 1 else "are"
+            sentences.append(f"{how_many} {verb} {status}: {STATUS_MEANINGS[status]}.")
+    if set(counts) == {"optimal"}:
+        sentences.append("Every best policy lies inside the feasible set, on no production bound.")
+
+    troubles = [status for status in STATUS_NAMES[LAST_WITH_FIGURES:] if status in counts]
+    worst = max(troubles, key=counts.__getitem__, default=None)
+    headline = f"{percent(counts[worst] / total)} {worst}" if worst else "All feasible"
+    return Finding("Feasibility", headline, " ".join(sentences))
+
+
+def _regret(risk: pd.Series, solved: int) -> Finding:
+    topic, stranded = "Cost of keeping the base policy", solved - risk["scenarios"]
+    if not risk["scenarios"]:
+        return Finding(topic, "Cannot be run", "The base case's policy can be run in no scenario.")
+    text = (
+        f"Keeping the base case's policy loses {number(risk['mean'])} per unit time on average, "
+        f"{number(risk['worst_5_percent_mean'])} in the worst 5% of the scenarios, and at most "
+        f"{number(risk['max'])}."
+    )
+    if risk["null_share"]:
+        text += f" That leaves out {percent(risk['null_share'])} of the run, where regret is null."
+    if stranded:
+        cases = counted(int(stranded), "scenario")
+        text += f" In {cases}, another policy could be run but not this one."
+    return Finding(topic, f"{number(risk['mean'])} on average", text)

@@ -1,0 +1,78 @@
+"""A figure as the bytes of a PNG, SVG or PDF file."""
+
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+
+from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.report.canvas import figure_of, house_axes
+
+# With no date and fixed ids, the same figure always gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {},
+    "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+    "pdf": {"CreationDate": None},
+}
+_SETTINGS: dict[Any, Any] = {
+    "svg.hashsalt": "jaxinv",
+    "svg.fonttype": "none",  # text stays text, and the viewer's fonts cover every script
+    "pdf.fonttype": 42,  # TrueType, which journals accept and editors can search
+    "savefig.dpi": 150,
+}
+
+
+def figure_format(path: Path) -> str:
+    """The format that a file's name asks for. Also checks that the file has somewhere to go."""
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in _METADATA:
+        raise InputError(f"Cannot tell a format from {path}. End its name in .png, .svg or .pdf.")
+    check_destination(path)
+    return kind
+
+
+def check_destination(path: Path) -> None:
+    """Refuse, before any work, a path that could not become a file."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write {path}, since {nearest} is not a folder.")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Write a finished figure or page, and make the folders that it needs."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+
+
+def save_figure(draw: Callable[[Axes], object], path: Path) -> None:
+    """Write what `draw` puts on fresh axes, in the format that the file's name asks for."""
+    write_file(path, render(draw, figure_format(path)))
+
+
+def render(draw: Callable[[Axes], object], kind: str) -> bytes:
+    """What `draw` puts on fresh axes, in one of the three formats."""
+    buffer = io.BytesIO()
+    with house_axes() as ax, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        mpl.rcParams.update(_SETTINGS)
+        draw(ax)
+        figure_of(ax).savefig(buffer, format=kind, metadata=_METADATA[kind])
+
+    # matplotlib warns of each missing letter each time that it measures a text.
+    others = [warning for warning in caught if "missing from" not in str(warning.message)]
+    for warning in others:
+        warnings.warn(warning.message, stacklevel=2)
+    if len(others) < len(caught) and kind != "svg":
+        warnings.warn(
+            "No installed font has every letter of a name, so the figure shows boxes for some. "
+            "Save it as SVG, or install a font for that script, such as Noto Sans CJK.",
+            JaxinvWarning,
+            stacklevel=2,
+        )
+    return buffer.getvalue()

@@ -1,0 +1,260 @@
+"""A column over one or two factors: lines, heat maps and the policy map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
+from jaxinv.report import canvas, colours, regions
+from jaxinv.report.columns import (
+    STATUS,
+    Column,
+    Floats,
+    Readings,
+    Source,
+    find_column,
+    finished,
+)
+from jaxinv.report.views import Axis, View, choose_view
+from jaxinv.report.wording import TITLES, joined, shortened
+
+# About the pixels across a saved figure, beyond which more levels cannot be seen.
+_MOST_LEVELS = 1000
+# A line through no more points than this shows each of them.
+_MOST_MARKERS = 40
+# Contours on a coarser grid would suggest values between the levels that nobody computed.
+_FEWEST_FOR_CONTOURS = 20
+# A dot keeps its size, in square points, until there are so many that they would merge.
+_DOT_AREA, _ALL_DOTS_AREA = 36, 24_000
+
+
+def plot_surface(
+    results: Source,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    value: str = "joint_profit",
+    retailer: str | None = None,
+    at: Mapping[str, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a column over one factor as a line, or over two as a heat map.
+
+    The base case is marked, and scenarios with no figures are hatched. A sampled or `table` run
+    has no slices, so its scenarios are drawn as dots.
+
+    Args:
+        results: A finished run, or its folder.
+        x: The factor across. Default: the first that varies, and in a grid the second as `y`.
+        y: The factor upwards.
+        value: Any column of figures, such as `regret` or `cycle_time_at_r1`, or `status`.
+        retailer: Whose figure to draw, if `value` is a retailer's column without `_at_`.
+        at: Where a grid's other factors are held. Default: nearest the base case.
+        ax: The axes to draw on, which are returned. Default: a new figure's.
+    """
+    results = finished(results)
+    column = find_column(results.spec, value, retailer)
+    view = choose_view(results.spec, x, y, at, _MOST_LEVELS)
+    readings = Readings(results, columns_for(view, column), [view.scenarios])
+    return draw_view(view, column, readings, ax)
+
+
+def plot_policy(
+    results: Source,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    retailer: str | None = None,
+    at: Mapping[str, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the policy map: the regions in which each number of shipments is best for a retailer.
+
+    The default is the first retailer. The other arguments are those of `plot_surface`.
+    """
+    results = finished(results)
+    if retailer is None:
+        retailer = results.spec.retailer_names[0]
+    return plot_surface(results, x, y, value="shipments", retailer=retailer, at=at, ax=ax)
+
+
+def columns_for(view: View, column: Column) -> list[Column]:
+    """What `draw_view` needs to have been read."""
+    factors = [] if view.is_slice else [Column(axis.name, axis.name) for axis in view.axes]
+    return [column, STATUS, *factors]
+
+
+def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -> Axes:
+    """Draw a column in a view's scenarios."""
+    values, status, *places = (readings.of(c, view.scenarios) for c in columns_for(view, column))
+    names = [axis.name for axis in view.axes]
+    with canvas.drawing(ax, [column.name, *names, *view.remarks]) as ax:
+        for axis, set_scale in zip(view.axes, (ax.set_xscale, ax.set_yscale), strict=False):
+            set_scale("log" if axis.log else "linear")
+        remarks = list(view.remarks)
+        if not view.is_slice:
+            marks = _dots(ax, column, values, places)
+            if hidden := np.isnan(places).any(axis=0).sum():
+                remarks.append(f"{hidden:,} with an empty cell are not drawn.")
+        elif len(view.axes) == 1:
+            marks = _line(ax, view.axes[0], column, values, status)
+        else:
+            marks = _heat_map(ax, view.axes, column, values, status)
+        if len(view.axes) == 1:
+            _value_axis(ax, column, values)
+        for axis, edge in zip(view.axes, (ax.xaxis, ax.yaxis), strict=False):
+            canvas.number_axis(edge, shortened(axis.name))
+        canvas.legend_below(ax, _mark_base(ax, view.axes) | marks)
+        canvas.headline(ax, _title(column), remarks)
+    return ax
+
+
+def _title(column: Column) -> str:
+    if column.stored == "shipments":
+        return f"Best number of shipments for {shortened(column.name.partition('_at_')[2])}"
+    return TITLES.get(column.name, shortened(column.name, 60))
+
+
+def _line(ax: Axes, x: Axis, column: Column, values: Floats, status: Floats) -> dict[str, Artist]:
+    edges = regions.cell_edges(x)
+    ax.plot(
+        x.values,
+        values,
+        color=canvas.BLUE,
+        linewidth=2,
+        marker="o" if np.count_nonzero(~np.isnan(values)) <= _MOST_MARKERS else "",
+        markersize=4.5,
+        drawstyle="steps-mid" if column.stored in ("shipments", "status") else "default",
+    )
+    ax.set_xlim(edges[0], edges[-1])
+    bands = (edges, np.array([0.0, 1.0]), ax.get_xaxis_transform())
+    return _hatch_trouble(ax, column, values[None], status[None], *bands)
+
+
+def _heat_map(
+    ax: Axes, axes: tuple[Axis, ...], column: Column, values: Floats, status: Floats
+) -> dict[str, Artist]:
+    x, y = map(regions.cell_edges, axes)
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    if not np.isnan(values).all():
+        scale = colours.scale_for(column, values)
+        paint: dict[str, Any] = {"cmap": scale.colormap, "norm": scale.norm}
+        ax.pcolormesh(x, y, np.ma.masked_invalid(values), rasterized=True, **paint)
+        colours.colour_bar(ax, column, scale)
+        if scale.classes is not None:
+            regions.outline(ax, values, x, y)
+        if column.stored == "shipments":
+            for count, place in regions.label_places(ax, values, x, y, _base(axes)).items():
+                ink = colours.ink_on(scale, count)
+                ax.annotate(
+                    str(count),
+                    place,
+                    xycoords="axes fraction",
+                    color=ink,
+                    ha="center",
+                    va="center_baseline",
+                    fontsize=canvas.SMALL_TEXT,
+                )
+        elif scale.classes is None and min(values.shape) >= _FEWEST_FOR_CONTOURS:
+            levels = canvas.round_numbers(*colours.value_range(values))
+            ax.contour(
+                axes[0].values,
+                axes[1].values,
+                values,
+                levels,
+                colors="white",
+                linewidths=0.6,
+                linestyles="solid",
+                alpha=0.6,
+                rasterized=True,
+            )
+    return _hatch_trouble(ax, column, values, status, x, y, ax.transData)
+
+
+def _hatch_trouble(
+    ax: Axes, column: Column, values: Floats, status: Floats, *where: Any
+) -> dict[str, Artist]:
+    """Hatch the cells with no figure, and those whose figure assumes more line than there is."""
+    if column.stored == "status":
+        return {}
+    unsolved = status > LAST_WITH_FIGURES
+    causes = joined([STATUS_NAMES[int(code)] for code in np.unique(status[unsolved])], "or")
+    blank = np.isnan(values) & ~unsolved
+    kinds = {
+        causes: (unsolved, "////"),
+        "base policy cannot be run" if column.name == "regret" else "no value": (blank, "xxx"),
+        "line_overloaded": ((status == Status.LINE_OVERLOADED) & ~blank, ".."),
+    }
+    return {
+        label: regions.hatch(ax, cells, pattern, *where)
+        for label, (cells, pattern) in kinds.items()
+        if cells.any()
+    }
+
+
+def _dots(ax: Axes, column: Column, values: Floats, places: list[Floats]) -> dict[str, Artist]:
+    size = min(_DOT_AREA, _ALL_DOTS_AREA / len(values))
+    missing = np.isnan(values)
+    cross: dict[str, Any] = {"s": 20, "marker": "x", "color": canvas.VERMILION, "linewidths": 0.8}
+    if len(places) == 1:
+        opacity = 1 if size == _DOT_AREA else 0.5
+        ax.scatter(
+            places[0], values, size, canvas.BLUE, alpha=opacity, linewidths=0, rasterized=True
+        )
+        # With no value to stand at, these stand along the bottom.
+        places, cross["transform"] = (
+            [places[0], np.full_like(values, 0.02)],
+            ax.get_xaxis_transform(),
+        )
+    elif not missing.all():
+        scale = colours.scale_for(column, values)
+        x, y = places
+        ax.scatter(
+            x, y, size, values, cmap=scale.colormap, norm=scale.norm, linewidths=0, rasterized=True
+        )
+        colours.colour_bar(ax, column, scale)
+    if not missing.any():
+        return {}
+    crosses = ax.scatter(places[0][missing], places[1][missing], rasterized=True, **cross)
+    return {f"no {shortened(column.name)}": crosses}
+
+
+def _value_axis(ax: Axes, column: Column, values: Floats) -> None:
+    canvas.number_axis(ax.yaxis, shortened(column.name), whole=column.stored == "shipments")
+    canvas.guide_lines(ax, "y")
+    if np.isnan(values).all():
+        ax.set_yticks([])
+        return
+    low, high = colours.value_range(values)
+    ax.set_ylim(low - 0.07 * (high - low), high + 0.05 * (high - low))
+    if column.stored == "status":
+        codes = np.unique(values)
+        ax.set_yticks(codes, [colours.class_name(column, code) for code in codes])
+
+
+def _base(axes: tuple[Axis, ...]) -> tuple[float, ...] | None:
+    """Where the base case is, unless retailers differ in a factor or a log axis cannot show it."""
+    base = tuple(
+        axis.base for axis in axes if axis.base is not None and (axis.base or not axis.log)
+    )
+    return base if len(base) == len(axes) else None
+
+
+def _mark_base(ax: Axes, axes: tuple[Axis, ...]) -> dict[str, Artist]:
+    base = _base(axes)
+    limits = zip(base or (), (ax.get_xlim(), ax.get_ylim()), strict=False)
+    if base is None or not all(low <= place <= high for place, (low, high) in limits):
+        return {}
+    if len(base) == 1:
+        return {"base case": ax.axvline(base[0], color=canvas.INK, linewidth=1, linestyle="--")}
+    star: dict[str, Any] = {
+        "marker": "*",
+        "markersize": 15,
+        "color": "white",
+        "markeredgecolor": canvas.INK,
+    }
+    (mark,) = ax.plot(*base, linestyle="", zorder=4, clip_on=False, **star)
+    return {"base case": mark}

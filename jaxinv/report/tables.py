@@ -1,0 +1,207 @@
+"""The page's tables, as text ready to be set."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxinv.analysis.findings import Analysis
+from jaxinv.model.catalog import MODELS
+from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_NAMES, RETAILER_PARAMETERS
+from jaxinv.model.status import STATUS_MEANINGS
+from jaxinv.report.cases import Case
+from jaxinv.report.wording import MISSING, joined, number, percent
+from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
+from jaxinv.store.results import Results
+from jaxinv.store.wording import listed
+
+# A run may have 10,000 retailers and as many factors. The page shows the first, and says so.
+_MOST_ROWS = 100
+_MOST_SIDE_BY_SIDE = 4
+_MOST_PAIRS = 10
+_FIGURE_DIGITS = 6
+# Inputs are shown as they were typed.
+_INPUT_DIGITS = 12
+_POLICY = ("shipments", "cycle_time", "shipment_quantity")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `labels` columns are text. `bars` are the last column's lengths, from 0 to 1."""
+
+    title: str
+    headers: Sequence[str]
+    rows: list[list[str]]
+    omitted: int
+    labels: int
+    bars: Sequence[float]
+    note: str
+
+
+def _table(
+    title: str,
+    headers: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    *,
+    labels: int = 1,
+    bars: Iterable[float] = (),
+    note: str = "",
+    digits: int = _FIGURE_DIGITS,
+    most: int = _MOST_ROWS,
+) -> Table:
+    every = list(rows)
+    shown = [[_cell(value, digits) for value in row] for row in every[:most]]
+    lengths = [min(length, 1) if length > 0 else 0 for length in bars]
+    return Table(title, headers, shown, len(every) - len(shown), labels, lengths, note)
+
+
+def _cell(value: Any, digits: int) -> str:
+    if value is None or isinstance(value, float):
+        return number(value, digits)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
+    """Some scenarios side by side, and every retailer's policy in the first of them."""
+    names = spec.retailer_names
+    factors = [factor.column for factor in spec.sweep.factors]
+    columns = ["joint_profit", "status", "line_utilization", *spec.sweep.keep, *factors]
+    rows = [[column, *(case.scenario[column] for case in cases)] for column in columns]
+    if len(names) <= _MOST_SIDE_BY_SIDE and len(cases) > 1:
+        rows += [
+            [f"{column}_at_{name}", *(case.retailers[position][column] for case in cases)]
+            for position, name in enumerate(names)
+            for column in _POLICY
+        ]
+    elif cases:
+        figures = [*_POLICY, "retailer_profit", "manufacturer_profit"]
+        policy = ([row[column] for column in ("retailer", *figures)] for row in cases[0].retailers)
+        yield _table(f"Best policy: {cases[0].label}", ["retailer", *figures], policy)
+    if len(cases) > 1:
+        rows.insert(0, ["scenario", *(str(case.scenario["scenario"]) for case in cases)])
+        yield _table("Scenarios side by side", ["", *(case.label for case in cases)], rows)
+
+
+def shipments_table(analysis: Analysis) -> Table:
+    """Each retailer's range of best shipment counts, and the most frequent one."""
+    counts = analysis.shipments.groupby("retailer", sort=False)
+    usual = analysis.shipments.loc[counts["share"].idxmax()]
+    fewest, most = counts["shipments"].min(), counts["shipments"].max()
+    shares = map(percent, usual["share"])
+    return _table(
+        "Best number of shipments",
+        ["retailer", "fewest", "most", "most frequent", "its share of the scenarios with figures"],
+        zip(usual["retailer"], fewest, most, usual["shipments"], shares, strict=True),
+        bars=usual["share"],
+    )
+
+
+def driver_tables(analysis: Analysis) -> Iterator[Table]:
+    """The measures of sensitivity that no figure shows."""
+    if len(shares := analysis.variance_shares):
+        yield _table(
+            "Share of the variance of joint profit",
+            ["factor", "main effect's share"],
+            zip(shares["factor"], map(percent, shares["variance_share"]), strict=True),
+            bars=shares["variance_share"],
+        )
+    if len(pairs := analysis.interactions):
+        pairs = pairs[pairs["output"] == "joint_profit"].drop(columns="output")
+        yield _table(
+            "Interactions in joint profit",
+            ["factor", "with", "second-order index", "± (95%)"],
+            pairs.round(4).itertuples(index=False),
+            labels=2,
+            most=_MOST_PAIRS,
+        )
+    if len(dgsm := analysis.dgsm) and analysis.indices.empty:
+        yield _table(
+            "Derivatives of joint profit",
+            ["factor", "mean derivative", "mean size", "importance"],
+            dgsm[["factor", "mean", "mean_absolute", "importance"]].itertuples(index=False),
+            bars=dgsm["importance"] / dgsm["importance"].max(),
+            note="With independent factors, the importance is an upper bound on the factor's "
+            "share of the variance.",
+            digits=3,
+        )
+
+
+def risk_tables(analysis: Analysis) -> Iterator[Table]:
+    """The statistics of joint profit and regret, and how many scenarios have each status."""
+    risk = analysis.risk[analysis.risk["scenarios"] > 0]
+    if len(risk) and analysis.scenarios > 1:
+        columns = ["output", "min", "p05", "p50", "p95", "max", "mean", "worst_5_percent_mean"]
+        yield _table(
+            "Statistics",
+            ["", "lowest", "5%", "median", "95%", "highest", "mean", "worst 5%", "left out"],
+            risk[columns].assign(null=risk["null_share"].map(percent)).itertuples(index=False),
+        )
+    if len(statuses := analysis.statuses):
+        yield _table(
+            "Status",
+            ["status", "meaning", "scenarios", "share"],
+            (
+                (row.status, STATUS_MEANINGS[row.status], row.scenarios, percent(row.share))
+                for row in statuses.itertuples()
+            ),
+            labels=2,
+            bars=statuses["share"],
+        )
+
+
+def factor_tables(spec: Spec) -> Iterator[Table]:
+    """What the sweep varies, and how."""
+    if factors := spec.sweep.factors:
+        rows = ((factor.column, _spread(factor), base_level(spec, factor)) for factor in factors)
+        headers = ["factor", "values", "base case"]
+        yield _table("Factors", headers, rows, labels=2, digits=_INPUT_DIGITS)
+    if pairs := spec.sweep.correlation:
+        yield _table("Correlations", ["factor", "with", "rank correlation"], pairs, labels=2)
+
+
+def _spread(factor: Factor) -> str:
+    def exact(value: float) -> str:
+        return number(value, _INPUT_DIGITS)
+
+    match factor.values:
+        case Range(start, stop, steps, log):
+            text = f"{steps:,} from {exact(start)} to {exact(stop)}{' on a log scale' * log}"
+        case Levels(values):
+            text = listed([f"{value:.{_INPUT_DIGITS}g}" for value in values])
+        case Distribution(kind, arguments):
+            text = f"{kind}, with {joined([f'{key} {exact(at)}' for key, at in arguments.items()])}"
+        case _:
+            return "from the scenario table"
+    return f"{text}, times the base value" if factor.relative else text
+
+
+def base_tables(spec: Spec) -> Iterator[Table]:
+    """The base case's parameters. A few retailers stand side by side, and many get a row each."""
+    chain = ((p.name, p.meaning, spec.chain_values[p.name]) for p in CHAIN_PARAMETERS)
+    yield _table("Chain", ["parameter", "meaning", "value"], chain, labels=2, digits=_INPUT_DIGITS)
+    names, values = spec.retailer_names, spec.retailer_values
+    if len(names) <= _MOST_SIDE_BY_SIDE:
+        rows = ((p.name, p.meaning, *values[p.name]) for p in RETAILER_PARAMETERS)
+        headers = ["parameter", "meaning", *names]
+        yield _table("Retailers", headers, rows, labels=2, digits=_INPUT_DIGITS)
+    else:
+        each = zip(names, *(values[name] for name in RETAILER_NAMES), strict=True)
+        headers = ["retailer", *(name.replace("_", " ") for name in RETAILER_NAMES)]
+        yield _table("Retailers", headers, each, digits=_INPUT_DIGITS)
+
+
+def run_table(results: Results) -> Table:
+    """What made the results, where and when."""
+    manifest, sweep = results.manifest, results.spec.sweep
+    design = sweep.design
+    if sweep.samples is not None:
+        design += f", with {sweep.samples:,} samples and seed {sweep.seed}"
+    started = [f"{sitting.started:%Y-%m-%d %H:%M %Z}" for sitting in manifest.history]
+    rows = {
+        "model": f"{results.spec.model}, which is the one {MODELS[results.spec.model]}",
+        "design": design,
+        "started": started[0] if started else MISSING,
+        "solving time": f"{manifest.seconds:,.1f} s",
+        "device": manifest.device,
+        "versions": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
+    }
+    return _table("Run", [], rows.items(), labels=2)

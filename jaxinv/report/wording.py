@@ -1,0 +1,67 @@
+"""Numbers and names as figures and the page show them."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+MISSING = "–"
+TITLES = {"joint_profit": "Best joint profit", "regret": "Regret of keeping the base case's policy"}
+
+# Between these sizes, plain digits are easier to read than an exponent.
+_PLAIN_FROM, _PLAIN_BELOW = 1e-4, 1e12
+# All that a float64 is good for.
+_MOST_DIGITS = 15
+# Room for `material_deterioration`, or for a parameter at a retailer with a short name.
+_LONGEST_NAME = 40
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """`value` to so many significant digits, though its whole part is never rounded."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if value and not _PLAIN_FROM <= abs(value) < _PLAIN_BELOW:
+        text = f"{value:.{digits}g}"
+    else:
+        whole_digits = len(f"{abs(value):.0f}")
+        text = f"{value + 0.0:,.{max(digits, whole_digits)}g}"  # adding zero drops the sign of −0
+    return text.replace("-", "−")
+
+
+def distinct_numbers(values: Sequence[float], digits: int = 4) -> list[str]:
+    """The values, with as many more digits as it takes to show how far apart they are."""
+    gaps = np.diff(np.unique([value for value in values if not math.isnan(value)]))
+    if len(gaps):
+        # Two digits beyond the smallest gap, so that ticks 0.25 apart are not rounded.
+        spread = math.log10(np.nanmax(np.abs(values))) - math.log10(gaps.min())
+        digits = min(max(digits, math.ceil(spread) + 2), _MOST_DIGITS)
+    return [number(value, digits) for value in values]
+
+
+def percent(share: float) -> str:
+    """A share, which is never rounded to all or to nothing unless it is so."""
+    if math.isnan(share):
+        return MISSING
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{number(round(share * 100, 1))}%"
+
+
+def shortened(name: str, longest: int = _LONGEST_NAME) -> str:
+    """A name that fits a label. Its middle goes, since names tend to differ at their ends."""
+    if any(unicodedata.east_asian_width(letter) in "WF" for letter in name):
+        longest = (
+            longest * 2 // 3
+        )  # such letters are about twice as wide, and seldom the whole name
+    if len(name) <= longest:
+        return name
+    kept = (longest - 1) // 2
+    return f"{name[:kept]}…{name[-kept:]}"
+
+
+def joined(parts: Sequence[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
