@@ -1,15 +1,17 @@
 """Global sensitivity and risk, from the rows of a run."""
 
+import contextlib
 import os
 import warnings
-from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import pandas as pd
 
 from jaxinv.analysis.findings import Analysis
 from jaxinv.analysis.measures.main_effects import main_effects_section
 from jaxinv.analysis.measures.policies import policies_section
-from jaxinv.analysis.measures.risk import Summary, risk_section, summarize_column
+from jaxinv.analysis.measures.reader import Reader
+from jaxinv.analysis.measures.risk import Summary, risk_section, summarize
 from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.swings import swings_section
 from jaxinv.errors import JaxinvWarning
@@ -53,16 +55,8 @@ def analyze(results: Results | str | os.PathLike[str]) -> Analysis:
 
 def analyze_finished_rows(results: Results) -> Analysis:
     """Analyse the rows that there are, of a run that may be unfinished."""
-    profit = summarize_column(results, "joint_profit", high_is_bad=False)
-    regret = None
-    if results.spec.output.regret:
-        regret = summarize_column(results, "regret", high_is_bad=True)
-    sections = [
-        _status_section(results.status_counts),
-        risk_section(len(results), profit, regret),
-        *_sensitivity_sections(results, profit),
-        policies_section(results),
-    ]
+    with ThreadPoolExecutor() as pool, contextlib.closing(Reader(results)) as reader:
+        sections = [_status_section(results.status_counts), *_measure(reader, pool)]
     return Analysis(
         design=results.spec.sweep.design,
         scenarios=len(results),
@@ -86,22 +80,37 @@ def _status_section(counts: dict[str, int]) -> Section:
     return Section({"statuses": table}, notes)
 
 
-def _sensitivity_sections(results: Results, profit: Summary) -> Iterator[Section]:
-    """The measures that suit the design. Those that need SciPy are imported only when used."""
-    spec, design = results.spec, results.spec.sweep.design
-    if not spec.sweep.factors:
-        return
-    if design == "grid":
-        yield main_effects_section(results, profit)
+def _measure(reader: Reader, pool: Executor) -> list[Section]:
+    """Take the measures side by side, since reading and summing both release the GIL."""
+    spec = reader.spec
+    policies, regret, indices = pool.submit(policies_section, reader), None, []
+    if spec.output.regret:
+        regret = pool.submit(summarize, lambda: reader.values("regret"), high_is_bad=True)
+    if spec.sweep.design == "saltelli":
+        from jaxinv.analysis.measures.indices import indices_section  # loads SciPy
+
+        indices.append(pool.submit(indices_section, reader))
+    profit = summarize(lambda: reader.values("joint_profit"), high_is_bad=False)
+    effects = _effects_on_profit(reader, profit)
+    return [
+        risk_section(reader.scenarios, profit, regret.result() if regret else None),
+        *(future.result() for future in indices),
+        *effects,
+        policies.result(),
+    ]
+
+
+def _effects_on_profit(reader: Reader, profit: Summary) -> list[Section]:
+    """The design's own measure of each factor's effect, if it has one beside Sobol' indices."""
+    spec, design = reader.spec, reader.spec.sweep.design
+    if design == "grid" and spec.sweep.factors:
+        return [main_effects_section(reader, profit)]
     if design == "one_at_a_time":
-        yield swings_section(results, profit)
-    if design == "saltelli":
-        from jaxinv.analysis.measures.indices import indices_section
-
-        yield indices_section(results)
+        return [swings_section(reader, profit)]
     if design in SAMPLED_DESIGNS and spec.output.gradients:
-        from jaxinv.analysis.measures.dgsm import dgsm_section
+        from jaxinv.analysis.measures.dgsm import dgsm_section  # loads SciPy
 
-        yield dgsm_section(results, profit)
-    elif design in SAMPLED_DESIGNS and design != "saltelli":
-        yield Section({}, ["To rank the factors, run this sweep with gradients = true."])
+        return [dgsm_section(reader, profit)]
+    if design in SAMPLED_DESIGNS and design != "saltelli":
+        return [Section({}, ["To rank the factors, run this sweep with gradients = true."])]
+    return []

@@ -1,14 +1,17 @@
+import itertools
 import math
+import time
 from collections import Counter
 from unittest import mock
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxinv.analysis.analyze import analyze
-from jaxinv.analysis.measures import policies, selection
+from jaxinv.analysis.measures import policies, reader, selection
 from jaxinv.analysis.measures.risk import summarize
 from tests.sampling import drawn, example_spec, store_run
 
@@ -102,3 +105,24 @@ def test_with_too_many_policies_to_hold_the_stated_error_bound_holds(tmp_path, m
     listed = Counter(analysis.policies.set_index("shipments")["scenarios"].to_dict())
     assert all(0 <= count - listed[policy] <= bound for policy, count in true.items())
     assert bound < true[1, 1]
+
+
+def test_an_interrupt_stops_the_measures_that_are_still_reading(tmp_path, monkeypatch):
+    run = store_run(tmp_path, random_spec(4), np.ones(4))
+    read_once, deadline = reader.read_batches, time.monotonic() + 30
+
+    def read_on_and_on(results, table, columns):
+        if table == "scenarios":
+            raise KeyboardInterrupt
+        (batch,) = read_once(results, table, columns)
+        for start in itertools.count(step=4):
+            yield batch.set_column(0, "scenario", pa.array(start + np.arange(8) // 2))
+            if time.monotonic() > deadline:
+                finished.append(table)
+                return
+
+    finished = []
+    monkeypatch.setattr(reader, "read_batches", read_on_and_on)
+    with pytest.raises(KeyboardInterrupt):
+        analyze(run)
+    assert not finished

@@ -9,32 +9,28 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
-from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
-from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.analysis.measures.section import Floats, Section, ranked
 from jaxinv.spec.resolved import Factor, Spec
-from jaxinv.store.results import Results
 from jaxinv.store.tables import gradient_column
 from jaxinv.store.wording import listed
 from jaxinv.sweep.designs.sampled import sampled_values
-
-Floats = NDArray[np.float64]
 
 # The kernel is tabulated at these normal scores: out to one draw in 10^12, and good to 0.1%.
 _SCORES = np.linspace(-7, 7, 513)
 
 
-def dgsm_section(results: Results, profit: Summary) -> Section:
+def dgsm_section(reader: Reader, profit: Summary) -> Section:
     """The table `dgsm`."""
-    spec = results.spec
+    spec = reader.spec
     names = [factor.column for factor in spec.sweep.factors]
     kernels = [stein_kernel(spec, factor) for factor in spec.sweep.factors]
     gradients = [gradient_column(name) for name in names]
     counts, sums = np.zeros(len(names)), np.zeros((len(names), 4))
-    for block in read_blocks(results, "scenarios", names + gradients):
+    for block in reader.blocks("scenarios", names + gradients):
         for index, kernel in enumerate(kernels):
             values, slopes = block.columns[index], block.columns[len(names) + index]
             present = ~np.isnan(slopes)
@@ -59,7 +55,7 @@ def dgsm_section(results: Results, profit: Summary) -> Section:
             "The factors are correlated, so a DGSM importance counts only a factor's direct "
             "effect, and is no bound on a share of the variance."
         )
-    if 0 < profit.count < len(results):
+    if 0 < profit.count < reader.scenarios:
         notes.append(
             "DGSM averages over the scenarios with figures alone, and so misses a factor's part "
             "in making the others fail."

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxinv.analysis.measures.blocks import read_blocks
-from jaxinv.analysis.measures.section import Section, portion
-from jaxinv.analysis.measures.sobol import Floats, SobolIndices, sobol_indices
-from jaxinv.store.results import Results
+from jaxinv.analysis.measures.reader import Reader
+from jaxinv.analysis.measures.section import Floats, Section, portion
+from jaxinv.analysis.measures.sobol import SobolIndices, sobol_indices
 from jaxinv.store.wording import listed
 from jaxinv.sweep.designs.sampled import rows_per_point
 
@@ -20,16 +19,16 @@ _MOST_INDICES = 2**20
 _NEGLIGIBLE = 0.01
 
 
-def indices_section(results: Results) -> Section:
+def indices_section(reader: Reader) -> Section:
     """The tables `indices` and `interactions`, for joint profit and each retailer's n and q."""
-    sweep, names = results.spec.sweep, results.spec.retailer_names
+    sweep, names = reader.spec.sweep, reader.spec.retailer_names
     factors = [factor.column for factor in sweep.factors]
     per_output = len(factors) * (len(factors) + 1) // 2 if sweep.second_order else len(factors)
     covered = names[: max(_MOST_INDICES // (per_output * len(_RETAILER_OUTPUTS)), 1)]
     outputs = [f"{column}_at_{name}" for column in _RETAILER_OUTPUTS for name in covered]
 
-    profit = _estimate(results, "scenarios", ["joint_profit"], 1)
-    retailers = _estimate(results, "retailers", _RETAILER_OUTPUTS, len(covered))
+    profit = _estimate(reader, "scenarios", ["joint_profit"], 1)
+    retailers = _estimate(reader, "retailers", _RETAILER_OUTPUTS, len(covered))
     parts = [(["joint_profit"], profit), (outputs, retailers)]
     indices = pd.concat([_index_table(factors, *part) for part in parts], ignore_index=True)
     tables = {"indices": indices}
@@ -48,13 +47,13 @@ def indices_section(results: Results) -> Section:
     return Section(tables, notes)
 
 
-def _estimate(results: Results, table: str, columns: Sequence[str], kept: int) -> SobolIndices:
+def _estimate(reader: Reader, table: str, columns: Sequence[str], kept: int) -> SobolIndices:
     """Indices of the first `kept` rows of each scenario, for each column in turn."""
-    sweep = results.spec.sweep
-    group, outputs = rows_per_point(results.spec), len(columns) * kept
+    sweep = reader.spec.sweep
+    group, outputs = rows_per_point(reader.spec), len(columns) * kept
 
     def read() -> Iterator[Floats]:
-        for block in read_blocks(results, table, columns, group=group):
+        for block in reader.blocks(table, columns, group=group):
             # Built output by output, which is the order in memory that the sums need.
             figures = np.concatenate([column.T[:kept] for column in block.columns])
             yield figures.reshape(outputs, -1, group).transpose(1, 2, 0)

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
-from jaxinv.analysis.measures.section import Section, ranked
-from jaxinv.store.results import Results
+from jaxinv.analysis.measures.section import Floats, Section, ranked
 from jaxinv.store.wording import listed
 from jaxinv.sweep.designs.listed import GridDesign, level_values
 
@@ -17,12 +15,12 @@ from jaxinv.sweep.designs.listed import GridDesign, level_values
 _MOST_LEVELS_LISTED = 1001
 
 
-def main_effects_section(results: Results, profit: Summary) -> Section:
+def main_effects_section(reader: Reader, profit: Summary) -> Section:
     """The tables `main_effects` and `variance_shares`."""
-    spec, design = results.spec, GridDesign(results.spec)
+    spec, design = reader.spec, GridDesign(reader.spec)
     curves, shares, inert = [], [], []
     for factor, (rows, solved, sums) in zip(
-        spec.sweep.factors, _level_totals(results, design, profit.mean), strict=True
+        spec.sweep.factors, _level_totals(reader, design, profit.mean), strict=True
     ):
         effects = sums / np.where(solved > 0, solved, np.nan)
         lowest, highest = np.fmin.reduce(effects), np.fmax.reduce(effects)
@@ -66,10 +64,10 @@ def main_effects_section(results: Results, profit: Summary) -> Section:
     return Section(tables, notes)
 
 
-def _level_totals(results: Results, design: GridDesign, mean: float) -> list[NDArray[np.float64]]:
+def _level_totals(reader: Reader, design: GridDesign, mean: float) -> list[Floats]:
     """For each factor, (3, levels): the scenarios, those with figures, and their JTP − `mean`."""
     totals = [np.zeros((3, steps)) for steps in design.shape]
-    for first, (block,) in read_blocks(results, "scenarios", ["joint_profit"]):
+    for first, (block,) in reader.blocks("scenarios", ["joint_profit"]):
         solved = ~np.isnan(block[:, 0])
         addends = np.stack([np.ones(len(block)), solved, np.where(solved, block[:, 0] - mean, 0)])
         stretches = design.stretches(first, first + len(block))

@@ -6,10 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.section import Section
 from jaxinv.model.catalog import MAX_SHIPMENTS
-from jaxinv.store.results import Results
 
 # Big-endian, so that policies sort as bytes just as they do as numbers.
 _COUNT_TYPE = np.dtype(">u2")
@@ -20,14 +19,14 @@ _MOST_COUNTS_LISTED = 20_000
 _ENTRY_BYTES = 32
 
 
-def policies_section(results: Results) -> Section:
+def policies_section(reader: Reader) -> Section:
     """The tables `policies` and `shipments`."""
-    names = results.spec.retailer_names
+    names = reader.spec.retailer_names
     # Rows for shipment counts that never occur are never written to, and so take no memory.
     alone = np.zeros((MAX_SHIPMENTS + 1, len(names)), np.int64)
     together = PolicyTally(len(names))
     solved = most = 0
-    for _, (block,) in read_blocks(results, "retailers", ["shipments"]):
+    for _, (block,) in reader.blocks("retailers", ["shipments"]):
         shipments = block.compress(block[:, 0] > 0, axis=0).astype(np.intp)
         np.add.at(alone.ravel(), (shipments * len(names) + np.arange(len(names))).ravel(), 1)
         together.add(shipments)

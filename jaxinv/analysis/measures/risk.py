@@ -7,10 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jaxinv.analysis.measures.section import Section, portion, rounding_error
-from jaxinv.analysis.measures.selection import Bracket, Floats, bin_numbers, select
-from jaxinv.store.reading import read_batches
-from jaxinv.store.results import Results
+from jaxinv.analysis.measures.section import Floats, Section, portion, rounding_error
+from jaxinv.analysis.measures.selection import Bracket, bin_numbers, select
 
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _WORST_PERCENT = 5
@@ -40,17 +38,6 @@ class Summary:
     def is_constant(self) -> bool:
         """Whether the values differ by no more than rounding."""
         return self.highest - self.lowest <= self.rounding
-
-
-def summarize_column(results: Results, column: str, *, high_is_bad: bool) -> Summary:
-    """Summarize the values that are not null in a column of `scenarios`."""
-
-    def read() -> Iterator[Floats]:
-        for batch in read_batches(results, "scenarios", [column]):
-            if len(values := batch[column].drop_null()):
-                yield values.to_numpy()
-
-    return summarize(read, high_is_bad=high_is_bad)
 
 
 def summarize(read: Callable[[], Iterator[Floats]], *, high_is_bad: bool) -> Summary:

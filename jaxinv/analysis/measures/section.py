@@ -4,6 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
 
 # The solver's profits are good to this share of their size, so anything smaller is rounding.
 _ROUNDING = 1e-11

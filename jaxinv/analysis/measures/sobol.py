@@ -12,9 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from jaxinv.analysis.measures.section import rounding_error
-
-Floats = NDArray[np.float64]
+from jaxinv.analysis.measures.section import Floats, rounding_error
 
 _CONFIDENCE = 0.95
 

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from jaxinv.analysis.measures.blocks import read_blocks
+from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
-from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.analysis.measures.section import Floats, Section, ranked
 from jaxinv.spec.resolved import base_level
-from jaxinv.store.results import Results
 from jaxinv.store.wording import listed
 from jaxinv.sweep.designs.listed import OneAtATimeDesign, level_values
 
@@ -24,7 +22,7 @@ class _Extremes:
     lowest: tuple[float, float] = (math.inf, math.nan)
     highest: tuple[float, float] = (-math.inf, math.nan)
 
-    def include(self, profits: NDArray[np.float64], values: NDArray[np.float64]) -> None:
+    def include(self, profits: Floats, values: Floats) -> None:
         if np.isnan(profits).all():
             return
         low, high = np.nanargmin(profits), np.nanargmax(profits)
@@ -34,14 +32,14 @@ class _Extremes:
             self.highest = profits[high], values[high]
 
 
-def swings_section(results: Results, profit: Summary) -> Section:
+def swings_section(reader: Reader, profit: Summary) -> Section:
     """The table `swings`. The base case counts among every factor's values."""
-    spec, starts = results.spec, OneAtATimeDesign(results.spec).starts
+    spec, starts = reader.spec, OneAtATimeDesign(reader.spec).starts
     factors = spec.sweep.factors
     extremes = [_Extremes() for _ in factors]
     rows, nulls = np.zeros((2, len(factors)))
     base_profit = math.nan
-    for first, (block,) in read_blocks(results, "scenarios", ["joint_profit"]):
+    for first, (block,) in reader.blocks("scenarios", ["joint_profit"]):
         profits, end = block[:, 0], first + len(block)
         if first == 0:
             base_profit = profits[0]
