@@ -8,15 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxinv.cli import analyze, plot, report, run, simulate
+from jaxinv.cli import analyze, init, paper, plot, report, run, simulate
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 # Each command imports what it needs when it runs, which keeps --help and spec errors quick.
+app.command()(init.init)
 app.command()(run.run)
 app.command()(analyze.analyze)
+app.command()(paper.paper)
 app.command()(report.report)
 app.command()(plot.plot)
 app.command()(simulate.simulate)

@@ -10,7 +10,12 @@ from jaxinv.model.catalog import check_model
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
 from jaxinv.spec.files import find_file
 from jaxinv.spec.limits import MAX_RETAILERS
-from jaxinv.spec.names import check_retailer_names, nearest_parameter, parameter_named
+from jaxinv.spec.names import (
+    check_retailer_names,
+    nearest_parameter,
+    parameter_named,
+    retailer_name,
+)
 from jaxinv.spec.problems import Place, attempt, shown
 from jaxinv.spec.schema import RetailerFile, TableOptions, TopLevel
 from jaxinv.spec.toml_file import read_toml
@@ -134,7 +139,7 @@ def _name(entry: Mapping[str, Any], place: Place) -> str:
         place.abandon("is missing. Every retailer needs a name.")
     if not isinstance(entry["name"], str):
         place.abandon(f"must be text between quotes, not {shown(entry['name'])}.")
-    return entry["name"].strip()
+    return retailer_name(entry["name"])
 
 
 def _parameters(data: Mapping[str, Any], names: Sequence[str], place: Place) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Finding a user's file, and the encoding of its text."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,13 @@ _MARKS = (
 )
 # Large enough to read at the disk's speed, small enough to go unnoticed in memory.
 _BLOCK_BYTES = 2**20
+# An accented Latin letter in UTF-8, or a run of letters of another script. One of those proves nothing:
+# the Windows-1252 bytes that end "café »" are a Chinese character in UTF-8.
+_PLAINLY_UTF8 = re.compile(
+    rb"[\xc2\xc3][\x80-\xbf]|(?:[\xce-\xd1][\x80-\xbf]){3}|(?:[\xe0-\xef][\x80-\xbf]{2}){2}"
+)
+# Cyrillic and East Asian code pages spell whole words outside ASCII.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4,}")
 _SAVE_AS_UTF8 = "Save it as UTF-8."
 
 
@@ -59,7 +67,9 @@ def detect_encoding(stream: BinaryIO, place: Place) -> str:
             return encoding
     if b"\0" in head:
         return _unmarked_utf16(head, place)
-    encoding = "utf-8" if _is_utf8(stream, place) else "cp1252"
+    encoding = "utf-8" if _is_utf8(stream) else "cp1252"
+    if encoding == "cp1252":
+        _check_windows_1252(stream, place)
     stream.seek(0)
     return encoding
 
@@ -72,17 +82,31 @@ def _unmarked_utf16(head: bytes, place: Place) -> str:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _is_utf8(stream: BinaryIO, place: Place) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    only_ascii = True
+def _is_utf8(stream: BinaryIO) -> bool:
     try:
-        while block := stream.read(_BLOCK_BYTES):
-            only_ascii &= decoder.decode(block).isascii()
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError as error:
-        if only_ascii and error.object[: error.start].isascii():
-            return False
-        place.abandon(
-            f"mixes UTF-8 with another encoding, so names would be garbled. {_SAVE_AS_UTF8}"
-        )
+        for _ in codecs.iterdecode(_blocks(stream), "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
     return True
+
+
+def _check_windows_1252(stream: BinaryIO, place: Place) -> None:
+    """Nearly any bytes are valid Windows-1252, so look for what Western text does not hold."""
+    foreign = None
+    for block in _blocks(stream):
+        if block.isascii():
+            continue
+        if _PLAINLY_UTF8.search(block):
+            place.abandon(f"mixes UTF-8 with another encoding, which garbles it. {_SAVE_AS_UTF8}")
+        foreign = foreign or _OTHER_SCRIPT.search(block)
+    if foreign:
+        place.warn(
+            f"is not UTF-8, and in Windows-1252 it holds {shown(foreign[0].decode('cp1252'))}. "
+            "If that is garbled, save the file as UTF-8."
+        )
+
+
+def _blocks(stream: BinaryIO) -> Iterator[bytes]:
+    stream.seek(0)
+    yield from iter(lambda: stream.read(_BLOCK_BYTES), b"")

@@ -14,6 +14,11 @@ _GAPS = re.compile(f"{_GAP}+")
 _AT = re.compile(f"{_GAP}at{_GAP}", re.IGNORECASE)
 
 
+def retailer_name(typed: str) -> str:
+    """A name as typed, but for spaces around it and accents that macOS stores apart."""
+    return unicodedata.normalize("NFC", typed.strip())
+
+
 def caseless(name: str) -> str:
     """Equal for names that look alike but for case. DuckDB and Spark take those for one column."""
     return unicodedata.normalize("NFC", name).casefold()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from jaxinv.spec.problems import Place
 
@@ -120,6 +121,11 @@ def null_if_empty(text: pa.Array) -> pa.Array:
     """Text with null for each empty string."""
     is_empty = pc.equal(pc.binary_length(text), 0)
     return pc.if_else(is_empty, None, text) if pc.any(is_empty).as_py() else text
+
+
+def flags(mask: pa.Array) -> NDArray[np.bool_]:
+    """Arrow's booleans as NumPy's, with False for null."""
+    return mask.fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def joined_bytes(text: pa.Array) -> bytes:

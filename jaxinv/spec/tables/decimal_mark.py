@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from jaxinv.spec.problems import Place, shown
-from jaxinv.spec.tables.cells import PADDING, Block, Grid, joined_bytes
+from jaxinv.spec.tables.cells import PADDING, Block, Grid, flags, joined_bytes
 from jaxinv.spec.tables.header import cell_name
 from jaxinv.spec.tables.numbers import MARK_NAMES, OTHER_MARK, fits, written_text
 
@@ -63,11 +63,10 @@ def _clues(block: Block, position: int) -> list[_Clue]:
     if text is None or not (b"." in content or b"," in content):
         return []
     reads = {mark: fits(text, mark) for mark in OTHER_MARK}
-    has_mark = pc.match_substring_regex(text, _INNER_MARK).fill_null(False)
     kinds: dict[str | None, np.ndarray] = {
         mark: reads[mark] & ~reads[other] for mark, other in OTHER_MARK.items()
     }
-    kinds[None] = reads["."] & reads[","] & has_mark.to_numpy(zero_copy_only=False)
+    kinds[None] = reads["."] & reads[","] & flags(pc.match_substring_regex(text, _INNER_MARK))
     firsts = {mark: int(cells.argmax()) for mark, cells in kinds.items() if cells.any()}
     return [
         _Clue(block.first_row + at, position, text[at].as_py().strip(PADDING), mark)

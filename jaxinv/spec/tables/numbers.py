@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxinv.spec.tables.cells import PADDING, Cells, joined_bytes, null_if_empty, trimmed
+from jaxinv.spec.tables.cells import PADDING, Cells, flags, joined_bytes, null_if_empty, trimmed
 
 OTHER_MARK = {".": ",", ",": "."}
 MARK_NAMES = {".": "point", ",": "comma"}
@@ -44,7 +44,7 @@ class Numbers(NamedTuple):
 
     values: NDArray[np.float64]
     is_bad: NDArray[np.bool_]
-    currencies: frozenset[str] = frozenset()
+    currencies: frozenset[str]
 
 
 def is_number(text: str, marks: str = ".,") -> bool:
@@ -63,8 +63,7 @@ def written_text(cells: Cells) -> pa.Array | None:
 
 def fits(text: pa.Array, mark: str) -> NDArray[np.bool_]:
     """Which cells spell a number with this decimal mark."""
-    matches = pc.match_substring_regex(trimmed(text), _PATTERNS[mark])
-    return matches.fill_null(False).to_numpy(zero_copy_only=False)
+    return flags(pc.match_substring_regex(trimmed(text), _PATTERNS[mark]))
 
 
 def read_numbers(cells: Cells, mark: str) -> Numbers:
@@ -85,8 +84,9 @@ def read_numbers(cells: Cells, mark: str) -> Numbers:
     if cells.numbers is not None:
         figures = pc.coalesce(cells.numbers, figures)
     values = figures.to_numpy(zero_copy_only=False)
-    is_bad = np.isinf(values) | (np.isnan(values) & is_filled.to_numpy(zero_copy_only=False))
-    return Numbers(np.where(is_bad, np.nan, values) + 0.0, is_bad, currencies)  # -0.0 becomes 0.0
+    is_finite = np.isfinite(values)
+    values = np.where(is_finite, values, np.nan) + 0.0  # one NaN and one zero, for the digests
+    return Numbers(values, flags(is_filled) & ~is_finite, currencies)
 
 
 def _bare(text: pa.Array, mark: str) -> pa.Array | None:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jaxinv.spec.problems import Place, shown
-from jaxinv.spec.tables.cells import PADDING, Block, Cells, Grid, trimmed
+from jaxinv.spec.tables.cells import PADDING, Block, Cells, Grid, flags, trimmed
 from jaxinv.spec.tables.decimal_mark import DecimalMark
 from jaxinv.spec.tables.header import cell_name
 from jaxinv.spec.tables.numbers import OTHER_MARK, fits, is_number, read_numbers
@@ -62,7 +62,7 @@ class TableReader:
             currencies |= signs
         for name, position in self.labels.items():
             labels[name] = self._labels(block.columns[position], position, place)
-            is_filled[position] = _flags(labels[name].is_valid())
+            is_filled[position] = flags(labels[name].is_valid())
         is_kept = np.logical_or.reduce(list(is_filled.values()))
         for position in (at for at, header in enumerate(self.grid.headers) if not header):
             is_kept |= self._check_unnamed(block, position, stray_columns, place)
@@ -90,10 +90,11 @@ class TableReader:
     ) -> NDArray[np.bool_]:
         """Which cells of a column with no header are filled. Only an index may have any."""
         text = self._labels(block.columns[position], position, place).cast(pa.string())
-        is_stray = is_filled = _flags(text.is_valid())
+        is_stray = is_filled = flags(text.is_valid())
         if is_filled.any() and not any(self.grid.headers[:position]):
-            is_whole = _flags(pc.ascii_is_decimal(text))
-            is_stray = ~is_whole if is_whole.all() else ~is_whole & fits(text, self.decimal.mark)
+            # An index holds row numbers or words. Other figures have lost their header.
+            is_row_number = pc.ascii_is_decimal(text)
+            is_stray = fits(pc.if_else(is_row_number, None, text), self.decimal.mark)
         if is_stray.any() and position not in stray_columns:
             stray_columns.add(position)
             first = int(is_stray.argmax())
@@ -154,7 +155,3 @@ def assign_columns(
         else:
             positions[name] = position
     return positions
-
-
-def _flags(mask: pa.Array) -> NDArray[np.bool_]:
-    return mask.fill_null(False).to_numpy(zero_copy_only=False)

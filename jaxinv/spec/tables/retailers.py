@@ -4,19 +4,27 @@ import math
 
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
 from jaxinv.spec.limits import MAX_RETAILERS
-from jaxinv.spec.names import check_retailer_names, loose, nearest_parameter, parameter_headed
+from jaxinv.spec.names import (
+    check_retailer_names,
+    loose,
+    nearest_parameter,
+    parameter_headed,
+    retailer_name,
+)
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.schema import TableOptions
 from jaxinv.spec.tables.cells import cell_text
 from jaxinv.spec.tables.decimal_mark import settle_decimal
 from jaxinv.spec.tables.header import cell_name
+from jaxinv.spec.tables.labels import names_a_total
 from jaxinv.spec.tables.reader import TableReader, assign_columns
 from jaxinv.spec.tables.sources import open_grid
 
 _NAME = "name"
 # `retailer` is what the results call the column.
 _NAME_HEADERS = ("name", "retailer", "retailername")
-_TOTAL_NAMES = ("total", "totals", "grandtotal", "sum", "average")
+# A total may be shown, and so saved, with fewer digits than the figures that it adds up.
+_TOTAL_ROUNDING = 0.01
 
 
 def read_retailer_table(
@@ -43,7 +51,7 @@ def _retailers(reader: TableReader, place: Place) -> dict[str, dict[str, float]]
         if count > MAX_RETAILERS:
             place.abandon(f"has more rows than the limit of {MAX_RETAILERS:,} retailers.")
         for offset, label in enumerate(batch.labels[_NAME].to_pylist()):
-            row, name = int(batch.rows[offset]), cell_text(label)
+            row, name = int(batch.rows[offset]), retailer_name(cell_text(label))
             values = {key: float(column[offset]) for key, column in batch.figures.items()}
             for key, value in values.items():
                 if not math.isnan(value) and (complaint := PARAMETERS[key].complaint(value)):
@@ -55,8 +63,10 @@ def _retailers(reader: TableReader, place: Place) -> dict[str, dict[str, float]]
         place.abandon("has no retailers. Give each a row below the header.")
     check_retailer_names(names)
     last, cell = names[-1]
-    if loose(last) in _TOTAL_NAMES:
-        cell.warn(f"{shown(last)} counts as a retailer. If it sums up the others, remove its row.")
+    others = sum(values["demand"] for name, values in retailers.items() if name != last)
+    is_sum = math.isclose(retailers[last]["demand"], others, rel_tol=_TOTAL_ROUNDING)
+    if is_sum and names_a_total(last):
+        cell.problem(f"{shown(last)} adds up the other rows, and is no retailer. Remove its row.")
     return retailers
 
 

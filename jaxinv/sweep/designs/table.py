@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from jaxinv.spec.document import to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
-from jaxinv.spec.tables.scenarios import scenario_batches
+from jaxinv.spec.tables.replay import scenario_batches
 from jaxinv.sweep.designs.rows import Rows
 
 # Up to half a megabyte of figures is quicker to send to each worker than to stage.

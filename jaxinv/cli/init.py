@@ -1,0 +1,29 @@
+"""`jaxinv init`: a first spec."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxinv.cli.terminal import say
+from jaxinv.errors import InputError
+from jaxinv.spec.template import starter_spec
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The spec to write.")] = Path("spec.toml"),
+) -> None:
+    """Write a commented spec with a small sweep, ready to run."""
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write(starter_spec())
+    except FileExistsError as error:
+        raise InputError(
+            f"{error.filename} already exists, and init never overwrites. "
+            "Give another name: jaxinv init FILE"
+        ) from error
+    name = f'"{file}"' if " " in str(file) else file  # the quotes that every shell knows
+    say(f"Wrote {file}. Put in your own figures, then:")
+    say(f"  jaxinv solve {name}   the best policy")
+    say(f"  jaxinv run {name}     the sweep")

@@ -1,0 +1,70 @@
+"""The spec that `jaxinv init` writes, made from the parameters' declarations."""
+
+from collections.abc import Sequence
+
+from jaxinv.model.catalog import MODELS
+from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS, Parameter
+
+_MODEL = "balanced"
+# Room for the longest name and its value, so that the comments line up.
+_COMMENT_COLUMN = 31
+
+_TEMPLATE = """\
+# A jaxinv spec. The figures are Example 1 of Lu, Gu, Lee and Yang (2021): put in your own.
+# Time, money and quantity may each be in any one unit. Shares are fractions: 0.05 is 5%.
+
+{models}
+model = "{model}"
+
+[chain]
+{chain}
+
+# A section for each retailer. For many, use a table instead: [retailers] file = "retailers.csv"
+[[retailers]]
+name = "r1"
+{first_retailer}
+
+[[retailers]]
+name = "r2"
+{second_retailer}
+
+[sweep]
+# Every combination of the factors' values. The other designs are one_at_a_time, table, and for
+# distributions random, latin_hypercube, sobol and saltelli.
+design = "grid"
+
+[sweep.vary]
+# A factor is a parameter of the chain, of all retailers (demand) or of one (demand_at_r1).
+# Relative values multiply the base value.
+production_rate = {{ from = 0.75, to = 1.5, steps = 16, relative = true }}
+product_deterioration = {{ from = 0, to = 0.3, steps = 13 }}
+demand = {{ values = [0.8, 1, 1.2], relative = true }}
+
+[output]
+gradients = true   # the derivative of the best joint profit by each factor
+regret = false     # the profit lost by keeping the base case's policy
+costs = false      # each revenue and cost of each retailer's channel
+"""
+
+
+def starter_spec() -> str:
+    """A commented spec with a small sweep, ready to run."""
+    others = (f'# Pick "{name}" {use}.' for name, use in MODELS.items() if name != _MODEL)
+    return _TEMPLATE.format(
+        models="\n".join([f'# "{_MODEL}" is the model {MODELS[_MODEL]}.', *others]),
+        model=_MODEL,
+        chain=_commented(CHAIN_PARAMETERS),
+        first_retailer=_commented(RETAILER_PARAMETERS),
+        second_retailer="\n".join(_setting(parameter, 1) for parameter in RETAILER_PARAMETERS),
+    )
+
+
+def _setting(parameter: Parameter, position: int) -> str:
+    return f"{parameter.name} = {parameter.example[position]}"
+
+
+def _commented(parameters: Sequence[Parameter]) -> str:
+    return "\n".join(
+        f"{_setting(parameter, 0):{_COMMENT_COLUMN}}# {parameter.symbols[0]}: {parameter.meaning}"
+        for parameter in parameters
+    )
