@@ -13,12 +13,15 @@ if TYPE_CHECKING:
     from jaxinv.analysis.analyze import analyze
     from jaxinv.analysis.findings import Analysis
     from jaxinv.analysis.simulate import Simulation, simulate
+    from jaxinv.model.inputs import Chain, Retailers
     from jaxinv.report.distribution import plot_distribution
     from jaxinv.report.page import write_report
     from jaxinv.report.rankings import plot_sobol, plot_tornado
     from jaxinv.report.shipments import plot_shipments
     from jaxinv.report.stock import plot_stock
     from jaxinv.report.surface import plot_policy, plot_surface
+    from jaxinv.solver.pure import joint_profit, optimal_profit
+    from jaxinv.solver.solution import Solution, solve
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
     from jaxinv.store.results import Results, open_results
@@ -26,6 +29,12 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
+    "Chain": "model.inputs",
+    "Retailers": "model.inputs",
+    "Solution": "solver.solution",
+    "solve": "solver.solution",
+    "joint_profit": "solver.pure",
+    "optimal_profit": "solver.pure",
     "Analysis": "analysis.findings",
     "analyze": "analysis.analyze",
     "Results": "store.results",
@@ -47,16 +56,21 @@ _HOMES = {
 
 __all__ = [
     "Analysis",
+    "Chain",
     "InputError",
     "JaxinvError",
     "JaxinvWarning",
     "Results",
+    "Retailers",
     "Simulation",
+    "Solution",
     "Spec",
     "__version__",
     "analyze",
+    "joint_profit",
     "load_spec",
     "open_results",
+    "optimal_profit",
     "plot_distribution",
     "plot_policy",
     "plot_shipments",
@@ -66,6 +80,7 @@ __all__ = [
     "plot_tornado",
     "run",
     "simulate",
+    "solve",
     "write_report",
 ]
 

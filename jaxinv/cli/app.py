@@ -8,14 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxinv.cli import analyze, init, paper, plot, report, run, simulate
+from jaxinv.cli import analyze, init, paper, plot, report, run, simulate, solve
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
+from jaxinv.solver.cache import use_compile_cache
 from jaxinv.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 # Each command imports what it needs when it runs, which keeps --help and spec errors quick.
 app.command()(init.init)
+app.command()(solve.solve)
 app.command()(run.run)
 app.command()(analyze.analyze)
 app.command()(paper.paper)
@@ -38,6 +40,7 @@ def _options(
     ] = False,
 ) -> None:
     """Find the best production and shipping policy, and see how it responds to every parameter."""
+    use_compile_cache()
 
 
 def _show_warning(message: Warning | str, *_place: Any, **_stream: Any) -> None:

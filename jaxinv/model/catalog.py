@@ -7,9 +7,11 @@ MODELS = {
     "paper_equations": "to use the paper's equations as it derives them",
     "balanced": "to plan a real chain",
 }
+PLANNING_MODEL = "balanced"
 MODEL_ADVICE = "Pick " + "; ".join(f"{name!r} {use}" for name, use in MODELS.items()) + "."
 
 MAX_SHIPMENTS = 10_000
+MAX_RETAILERS = 10_000
 
 
 def check_model(name: object) -> str:

@@ -1,0 +1,99 @@
+"""One retailer's channel: everything about it that does not depend on the policy.
+
+JTP is a sum of channel profits, each of which depends on one retailer's (T, n) alone. So all of
+`model/` is elementwise over channels, and its arrays may have any shapes that broadcast.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jax import Array
+
+from jaxinv.model.parameters import pass_rate
+
+# The 23 parameters, by long name.
+Values = Mapping[str, Array]
+
+
+class RetailerItems(NamedTuple):
+    """What the retailer pays for in one shipment cycle: either the amounts, or their prices."""
+
+    shipments: Any
+    received: Any
+    stock: Any
+
+
+class FactoryItems(NamedTuple):
+    """What the manufacturer pays for in one production cycle: the amounts, or their prices."""
+
+    runs: Any
+    dispatched: Any
+    produced: Any
+    material: Any
+    material_stock: Any
+    product_stock: Any
+
+
+class Channel(NamedTuple):
+    """A channel's rates, and the total price of each item."""
+
+    production_rate: Array  # P
+    demand: Array  # D
+    gross_demand: Array  # D/g: the units to ship per unit time, rejects included
+    line_share: Array  # ρ = D/(gP)
+    product_decay: Array  # θ_v
+    material_decay: Array  # θ_m
+    material_per_unit: Array  # r
+    revenue: Array  # pD
+    transfer_price: Array  # vg, paid to the manufacturer for each unit shipped
+    retailer_prices: RetailerItems
+    factory_prices: FactoryItems
+
+
+def cost_terms(values: Values) -> dict[str, tuple[str, Array]]:
+    """Each cost of Eqs. 5 and 16 but the wholesale transfer: the item it falls on, and its price."""
+    false_accepts = values["false_accept_rate"] * values["defect_rate"]
+    refund = values["retail_price"] + values["customer_return_cost"]
+    rejects = 1 - _pass_rate(values)
+    return {
+        "retailer_ordering": ("shipments", values["order_cost"]),
+        "retailer_shipping": ("shipments", values["shipment_cost"]),
+        "retailer_freight": ("received", values["unit_freight_cost"]),
+        "retailer_inspection": ("received", values["inspection_cost"]),
+        "retailer_returns": ("received", refund * false_accepts),
+        "retailer_holding": ("stock", values["holding_cost"]),
+        "manufacturer_setup": ("runs", values["setup_cost"]),
+        "manufacturer_material_ordering": ("runs", values["material_order_cost"]),
+        "manufacturer_production": ("produced", values["production_cost"]),
+        "manufacturer_material": ("material", values["material_cost"]),
+        "manufacturer_material_holding": ("material_stock", values["material_holding_cost"]),
+        "manufacturer_product_holding": ("product_stock", values["product_holding_cost"]),
+        "manufacturer_reject_handling": ("dispatched", values["reject_handling_cost"] * rejects),
+    }
+
+
+def build_channel(values: Values) -> Channel:
+    """Work out, once, all that the search need not repeat at each step."""
+    prices: dict[str, Array] = {}
+    for item, price in cost_terms(values).values():
+        prices[item] = prices[item] + price if item in prices else price
+    gross_demand = values["demand"] / _pass_rate(values)
+    return Channel(
+        production_rate=values["production_rate"],
+        demand=values["demand"],
+        gross_demand=gross_demand,
+        line_share=gross_demand / values["production_rate"],
+        product_decay=values["product_deterioration"],
+        material_decay=values["material_deterioration"],
+        material_per_unit=values["material_per_unit"],
+        revenue=values["retail_price"] * values["demand"],
+        transfer_price=values["wholesale_price"] * _pass_rate(values),
+        retailer_prices=RetailerItems(*(prices[item] for item in RetailerItems._fields)),
+        factory_prices=FactoryItems(*(prices[item] for item in FactoryItems._fields)),
+    )
+
+
+def _pass_rate(values: Values) -> Array:
+    return pass_rate(
+        values["defect_rate"], values["false_reject_rate"], values["false_accept_rate"]
+    )

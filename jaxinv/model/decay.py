@@ -1,0 +1,145 @@
+"""Integrals of exponential decay, accurate with their derivatives at and near a rate of zero.
+
+Every formula of the paper divides by a decay rate. Written with the three functions here, none
+does. They are built from arithmetic alone, because XLA's CPU logarithm is a scalar call that stops
+its whole loop from vectorising. All are elementwise, and take a rate of either sign.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+_Integral = Callable[[Array, Array], Array]
+
+# ln 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
+_LN2_HEAD = float.fromhex("0x1.62e42fee00000p-1")
+_LN2_TAIL = float.fromhex("0x1.a39ef35793c76p-33")
+_EXPONENT_BIAS = 1023
+_MANTISSA_BITS = 52
+# Beyond this, e^x is 0 or infinite.
+_LARGEST_EXPONENT = (_EXPONENT_BIAS - 1) * math.log(2)
+# A whole number added to this stands in the sum's lowest bits. Unlike a cast between float64 and
+# int64, that vectorises on every CPU.
+_WHOLE = 2.0**_MANTISSA_BITS
+_WHOLE_BITS = (_EXPONENT_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS
+
+# (e^x − 1 − x)/x² for |x| ≤ ½ ln 2, and 2 artanh(w)/w in w² for |w| ≤ 0.172: both to the last bit.
+_EXPONENTIAL_SERIES = tuple(1 / math.factorial(power + 2) for power in range(12))
+_ARTANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
+
+
+@jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    """1/x. Its derivatives reuse the quotient, where JAX's own would divide again."""
+    return 1 / x
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = reciprocal(primals[0])
+    return inverse, -(inverse * inverse) * tangents[0]
+
+
+def inverse_rate(rate: Array) -> Array:
+    """1/rate, for the branches that a rate near zero never takes: there it must only be finite."""
+    return reciprocal(jnp.where(abs(rate) < 1e-100, 1.0, rate))
+
+
+def _with_slope(slope: _Integral) -> Callable[[_Integral], _Integral]:
+    """State an integral's derivative in its upper limit: the integrand, which is nearly free.
+
+    The derivative in the rate is left to autodiff.
+    """
+
+    def decorate(integral: _Integral) -> _Integral:
+        def jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+            (rate, limit), (rate_tangent, limit_tangent) = primals, tangents
+            parts = []
+            if not isinstance(limit_tangent, SymbolicZero):
+                parts.append(slope(rate, limit) * limit_tangent)
+            if not isinstance(rate_tangent, SymbolicZero):
+                parts.append(jax.jvp(lambda r: integral(r, limit), (rate,), (rate_tangent,))[1])
+            return differentiable(rate, limit), sum(parts[1:], parts[0])
+
+        differentiable = jax.custom_jvp(integral)
+        differentiable.defjvp(jvp, symbolic_zeros=True)
+        return differentiable
+
+    return decorate
+
+
+@_with_slope(lambda rate, time: 1 + rate * growth(rate, time))
+def growth(rate: Array, time: Array) -> Array:
+    """(e^{rate·time} − 1)/rate: the stock that feeds a demand of 1 for `time`."""
+    return _exponential(rate, time)[0]
+
+
+@_with_slope(growth)
+def growth_area(rate: Array, time: Array) -> Array:
+    """(e^{rate·time} − rate·time − 1)/rate²: the area under `growth`."""
+    return _exponential(rate, time)[1]
+
+
+@_with_slope(lambda rate, amount: reciprocal(1 + rate * amount))
+def growth_time(rate: Array, amount: Array) -> Array:
+    """ln(1 + rate·amount)/rate: the inverse of `growth`. Needs rate·amount > −1."""
+    return _logarithm(rate, amount)
+
+
+@jax.jit
+def _exponential(rate: Array, time: Array) -> tuple[Array, Array]:
+    """`growth` and `growth_area`, from e^x = 2^doublings · e^rest."""
+    x = rate * time
+    x = jnp.where(x < -_LARGEST_EXPONENT, -_LARGEST_EXPONENT, x)
+    doublings = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
+    rest = x - doublings * _LN2_HEAD - doublings * _LN2_TAIL
+    series = _polynomial(_EXPONENTIAL_SERIES, rest)
+    scale = _from_bits(_bits(doublings + (_WHOLE + _EXPONENT_BIAS)) << _MANTISSA_BITS)
+    scale = jnp.where(x > _LARGEST_EXPONENT, jnp.inf, scale)
+
+    inverse = inverse_rate(rate)
+    far_growth = (scale * (1 + rest + rest * rest * series) - 1) * inverse
+    near_area = time * time * series
+    near_zero = doublings == 0
+    return (
+        jnp.where(near_zero, time + rate * near_area, far_growth),
+        jnp.where(near_zero, near_area, (far_growth - time) * inverse),
+    )
+
+
+@jax.jit
+def _logarithm(rate: Array, amount: Array) -> Array:
+    """`growth_time`, from 1 + x = 2^doublings · (1 + w)/(1 − w)."""
+    x = rate * amount
+    exponent = _bits((1 + x) * math.sqrt(2)) >> _MANTISSA_BITS
+    doublings = _from_bits(exponent | _WHOLE_BITS) - (_WHOLE + _EXPONENT_BIAS)
+    scale = _from_bits(exponent << _MANTISSA_BITS)
+    inverse = reciprocal(1 + x + scale)
+    near_zero = doublings == 0
+    w = jnp.where(near_zero, x, 1 + x - scale) * inverse
+    series = _polynomial(_ARTANH_SERIES, w * w)
+    far_time = (doublings * math.log(2) + w * series) * inverse_rate(rate)
+    return jnp.where(near_zero, amount * inverse * series, far_time)
+
+
+def _polynomial(coefficients: Sequence[Any], x: Array) -> Array:
+    """Estrin's scheme, whose short chains of dependent operations keep a CPU busy."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    pairs = [
+        low + high * x for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)
+    ]
+    return _polynomial([*pairs, *coefficients[2 * len(pairs) :]], x * x)
+
+
+def _bits(x: Array) -> Array:
+    return lax.bitcast_convert_type(x, jnp.int64)
+
+
+def _from_bits(bits: Array) -> Array:
+    return lax.bitcast_convert_type(bits, jnp.float64)

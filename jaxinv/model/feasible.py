@@ -1,0 +1,70 @@
+"""The feasible set: for each n, the cycle times from 0 up to a longest one."""
+
+from functools import partial, reduce
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.model.channel import Channel, Values
+from jaxinv.model.decay import growth, growth_time
+from jaxinv.model.definition import Model
+from jaxinv.model.parameters import PARAMETERS
+
+# A policy on a bound must stay feasible however its load is rounded.
+_ROUNDING_ALLOWANCE = 1e-12
+# A model's load is nearly linear in T, so these reach its root to the last bits.
+_NEWTON_STEPS = 5
+
+
+def load(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
+    """How near the policy is to the tightest bound, which it meets at 1.
+
+    The bound that all models share is T_p ≤ T: the next shipment is ready in time.
+    """
+    decay = channel.product_decay
+    readiness = channel.line_share * (1 + decay * growth(decay, cycle_time))
+    if model.bound is None:
+        return readiness
+    own = model.bound.load(channel, cycle_time, shipments)
+    return jnp.where(own > readiness, own, readiness)
+
+
+def can_run(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
+    """Whether the policy lies in the feasible set."""
+    within_bounds = load(model, channel, cycle_time, shipments) <= 1 + _ROUNDING_ALLOWANCE
+    return (cycle_time > 0) & (shipments >= 1) & within_bounds
+
+
+def longest_ready_cycle(channel: Channel) -> Array:
+    """−ln(ρ)/θ, the T at which T_p = T. Infinite without decay."""
+    slack = (1 - channel.line_share) / channel.line_share
+    # abs, since a rate of −0.0 would turn the bound to −∞.
+    return growth_time(jnp.ones_like(slack), slack) / abs(channel.product_decay)
+
+
+@partial(jax.jit, static_argnums=0)
+def longest_cycle(model: Model, channel: Channel, shipments: Array) -> Array:
+    """The largest feasible T for n shipments."""
+    ready = longest_ready_cycle(channel) + jnp.zeros_like(shipments)
+    bound = model.bound
+    if bound is None:
+        return ready
+
+    def newton_step(_: int, cycle_time: Array) -> Array:
+        own, slope = jax.jvp(
+            lambda time: bound.load(channel, time, shipments),
+            (cycle_time,),
+            (jnp.ones_like(cycle_time),),
+        )
+        root = cycle_time - (own - 1) / slope
+        return jnp.where((root < ready) & (slope > 0), root, ready)
+
+    start = jnp.fmin(ready, bound.overloading_cycle(channel, shipments))
+    return lax.fori_loop(0, _NEWTON_STEPS, newton_step, start)
+
+
+def in_domain(values: Values) -> Array:
+    """Whether all of a channel's 23 values are ones that their parameters may take."""
+    inside = (parameter.domain.contains(values[name]) for name, parameter in PARAMETERS.items())
+    return reduce(jnp.logical_and, inside)

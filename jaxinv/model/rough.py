@@ -1,0 +1,78 @@
+"""The channel's cost to first order in decay, where the best T and n have closed forms."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxinv.model.channel import Channel
+from jaxinv.model.definition import Model
+
+
+class RoughCost(NamedTuple):
+    """With m = n + lag, the cost is about
+
+    constant + (per_shipment + per_run/m)/T + (holding + holding_per_shipment·n)·T/2 + lost_margin/m
+    """
+
+    constant: Array
+    per_shipment: Array
+    per_run: Array
+    holding: Array
+    holding_per_shipment: Array
+    lost_margin: Array
+    lag: Array
+
+
+def rough_cost(model: Model, channel: Channel) -> RoughCost:
+    """Expand the cost. A unit of stock costs its holding, plus θ times what it took to make."""
+    run, retailer, factory = (
+        model.rough_run(channel),
+        channel.retailer_prices,
+        channel.factory_prices,
+    )
+    decay, flow = channel.product_decay, channel.gross_demand
+    making = factory.produced + factory.material * channel.material_per_unit
+    material_holding = (
+        (factory.material_stock + factory.material * channel.material_decay)
+        * channel.material_per_unit
+        * channel.line_share
+    )
+    constant_stock, stock_per_shipment = (
+        factory.product_stock * charged + making * decay * decaying
+        for charged, decaying in zip(run.charged_stock, run.decaying_stock, strict=True)
+    )
+    unit_costs = flow * (retailer.received + factory.dispatched + making)
+    return RoughCost(
+        constant=unit_costs,
+        per_shipment=retailer.shipments,
+        per_run=factory.runs,
+        holding=retailer.stock * channel.demand
+        + decay * unit_costs
+        + flow * (constant_stock - run.lag * material_holding),
+        holding_per_shipment=flow * (stock_per_shipment + material_holding),
+        lost_margin=(channel.transfer_price - making - factory.dispatched) * flow * run.lag,
+        lag=run.lag,
+    )
+
+
+def rough_cycle_time(rough: RoughCost, shipments: Array) -> Array:
+    """The economic cycle for n shipments: 0 with no fixed cost, infinite with no holding cost."""
+    runs = shipments + rough.lag
+    holding = rough.holding + rough.holding_per_shipment * shipments
+    return jnp.sqrt(2 * (rough.per_shipment * runs + rough.per_run) / (holding * runs))
+
+
+def rough_shipments(rough: RoughCost) -> Array:
+    """The best real n. It may be below 1, infinite, or NaN where fewer shipments are always better.
+
+    Without the lost margin, T and nT each have their own economic length. The margin couples them,
+    weakly enough that taking turns converges at once.
+    """
+    cycle_time = jnp.sqrt(2 * rough.per_shipment / abs(rough.holding))
+    for _ in range(2):
+        run_cost = rough.per_run + rough.lost_margin * cycle_time
+        run_length = jnp.sqrt(2 * run_cost / rough.holding_per_shipment)
+        holding = rough.holding * run_length + 2 * rough.lost_margin
+        cycle_time = jnp.sqrt(2 * rough.per_shipment * run_length / holding)
+    return run_length / cycle_time

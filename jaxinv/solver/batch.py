@@ -1,0 +1,170 @@
+"""Solve batches of scenarios: NumPy in, NumPy out, in float64 whatever the caller's setting.
+
+`values` holds all 23 parameters by long name. Each is 2-D and broadcasts to (scenarios, retailers);
+a chain parameter has one column. A bad value gives a status, never an exception. Missing figures
+are NaN, and their n is 0. `threads=None` uses every core.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxinv.model.catalog import check_model
+from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
+from jaxinv.model.status import LAST_WITH_FIGURES, Status
+from jaxinv.solver import kernels
+from jaxinv.solver.blocks import Channels, Columns, Selection
+from jaxinv.solver.compiled import Device
+from jaxinv.solver.policy import Policy
+
+BatchValues = Mapping[str, NDArray[np.float64]]
+
+# Each search takes the channels that the one before left unsettled. Two rounds of the lean one
+# settle nearly all ordinary channels; more help where its start is poor.
+_SEARCHES = ((kernels.LEAN, 2), (kernels.LEAN, 6), (kernels.THOROUGH, 0))
+# A single channel on its bound uses the line fully, and must not count as overloading it.
+_OVERLOADED = 1 + 1e-9
+
+
+class Optimum(NamedTuple):
+    """Columns by name. Statuses are the codes of `Status`."""
+
+    scenarios: Columns  # (scenarios,)
+    retailers: Columns  # (scenarios, retailers)
+    derivatives: Columns  # (scenarios, retailers): of each channel's best profit, by parameter
+
+
+def solve_scenarios(
+    values: BatchValues,
+    *,
+    model: str,
+    derivatives: Sequence[str] = (),
+    costs: bool = False,
+    device: Device | None = None,
+    threads: int | None = None,
+) -> Optimum:
+    """Each scenario's best policy."""
+    descriptions = [kernels.FIGURES]
+    if costs:
+        descriptions.append(kernels.BOOKS)
+    if derivatives:
+        descriptions.append(kernels.derivatives_kernel(derivatives))
+
+    channels = _channels(values, model, device, threads)
+    channels.fill(channels.slices(), *_SEARCHES[0], descriptions)
+    _rule_out_impossible(channels, values)
+    for search, rounds in _SEARCHES[1:]:
+        unsettled = np.flatnonzero(channels.columns["status"] == Status.NOT_CONVERGED)
+        if unsettled.size:
+            channels.fill(channels.picks(unsettled), search, rounds, descriptions)
+    return _optimum(channels, derivatives, costs)
+
+
+def evaluate_policy(
+    values: BatchValues,
+    cycle_time: ArrayLike,
+    shipments: ArrayLike,
+    *,
+    model: str,
+    device: Device | None = None,
+    threads: int | None = None,
+) -> Optimum:
+    """The figures of a given policy, which broadcasts like the values.
+
+    Its status is `INFEASIBLE` where it cannot be run.
+    """
+    times, counts = np.atleast_2d(cycle_time, shipments)
+    channels = _channels({**values, "T": times, "n": counts}, model, device, threads)
+    given = _given(times.T, counts.T)
+    channels.fill(channels.slices(), kernels.GIVEN_POLICY, given, [kernels.FIGURES])
+    _rule_out_impossible(channels, values)
+    return _optimum(channels)
+
+
+def policy_profit(
+    values: BatchValues, cycle_time: ArrayLike, shipments: ArrayLike, **settings: Any
+) -> NDArray[np.float64]:
+    """JTP of a given policy in each scenario; NaN where it cannot be run."""
+    return evaluate_policy(values, cycle_time, shipments, **settings).scenarios["joint_profit"]
+
+
+def solve_shipment_grid(
+    values: BatchValues,
+    shipments: NDArray[Any],
+    *,
+    model: str,
+    device: Device | None = None,
+    threads: int | None = None,
+) -> Columns:
+    """The best T at each of the shipment counts: columns of shape (scenarios, retailers, counts)."""
+    channels = _channels(values, model, device, threads, (len(shipments),))
+    every_channel = channels.picks(np.arange(np.prod(channels.shape)))
+    given = _given(np.nan, np.reshape(shipments, (-1, 1, 1)))
+    channels.fill(every_channel, kernels.GIVEN_SHIPMENTS, given, [kernels.FIGURES])
+    _rule_out_impossible(channels, values)
+    names = ("status", "cycle_time", "shipment_quantity", "channel_profit")
+    return {name: channels.columns[name].T for name in names}
+
+
+def _channels(
+    values: BatchValues,
+    model: str,
+    device: Device | None,
+    threads: int | None,
+    leading_axes: tuple[int, ...] = (),
+) -> Channels:
+    turned = {name: value.T for name, value in values.items()}
+    shape = np.broadcast_shapes(*(value.shape for value in turned.values()))
+    return Channels(turned, leading_axes + shape, check_model(model), device, threads)
+
+
+def _given(cycle_time: Any, shipments: Any) -> Policy:
+    time, count = (np.asarray(field, np.float64) for field in (cycle_time, shipments))
+    fields: tuple[Any, ...] = (np.int8(Status.OPTIMAL), time, count, np.False_)
+    return Policy._make(fields)
+
+
+def _rule_out_impossible(channels: Channels, values: BatchValues) -> None:
+    """A channel alone cannot tell that another is invalid, or that together they ask too much."""
+    if channels.shape[-2] == 1:
+        return
+    columns = channels.columns
+    with np.errstate(invalid="ignore", over="ignore"):
+        short = columns["gross_demand"].sum(axis=-2) >= values["production_rate"][:, 0]
+    invalid = (columns["status"] == Status.INVALID).any(axis=-2)
+    impossible = np.expand_dims(short | invalid, -2)
+    if impossible.any():
+        for column in columns.values():
+            np.copyto(column, np.nan if column.dtype.kind == "f" else 0, where=impossible)
+        verdict = np.where(invalid, np.int8(Status.INVALID), np.int8(Status.INFEASIBLE))
+        np.copyto(columns["status"], np.expand_dims(verdict, -2), where=impossible)
+
+
+def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = False) -> Optimum:
+    """Add the channels up into scenarios."""
+    columns, count = channels.columns, channels.shape[1]
+    scenarios: Columns = {"status": np.empty(count, np.int8)}
+    scenarios |= {name: np.empty(count) for name in SCENARIO_FIGURES}
+
+    def add_up(selection: Selection) -> None:
+        part = {name: column[selection] for name, column in columns.items()}
+        total = {name: column[selection[1]] for name, column in scenarios.items()}
+        part["channel_profit"].sum(axis=0, out=total["joint_profit"])
+        part["manufacturer_profit"].sum(axis=0, out=total["manufacturer_profit"])
+        line_shares = part["production_time"] / part["production_cycle"]
+        overloaded = line_shares.sum(axis=0, out=total["line_utilization"]) > _OVERLOADED
+        part["status"].max(axis=0, out=total["status"])
+        total["status"][overloaded] = Status.LINE_OVERLOADED
+        if (missing := total["status"] > LAST_WITH_FIGURES).any():
+            for name in derivatives:
+                part[name][:, missing] = np.nan
+
+    channels.in_parallel(add_up, channels.slices())
+    shown = ("status", *RETAILER_FIGURES, *(COST_COLUMNS if costs else ()))
+    return Optimum(
+        scenarios,
+        retailers={name: columns[name].T for name in shown},
+        derivatives={name: columns[name].T for name in derivatives},
+    )

@@ -1,0 +1,136 @@
+"""Turn a function of channels into a program that is compiled once, whatever the batch size.
+
+A program takes a block of a fixed size and the number of its channels that are in use. It works
+through those a tile at a time, so a small batch costs little and a large one stays in cache.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxinv.model.channel import Values
+from jaxinv.model.definition import Model
+from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.registry import model_named
+from jaxinv.solver.policy import Policy
+
+Device = Any  # a jax.Device, which is not a type to a checker
+
+# On a CPU, large enough to hide the Python around a call, and small enough to share out evenly.
+# The odd tile keeps the 23 rows of a block from competing for one cache set.
+_CPU_BLOCK = 2**14 + 256
+_ACCELERATOR_BLOCK = 2**20
+
+# Left alone, XLA uses half of an AVX-512 register, and splits each small loop over threads that
+# cost more to wake than they save. Blocks are already spread over the cores.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+_programs: dict[tuple[Any, ...], Any] = {}
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """An elementwise `function(model, values, argument, *settings)` that returns a pytree.
+
+    The argument is a `Policy` with an element per channel, or a number for them all.
+    """
+
+    function: Callable[..., Any]
+    cpu_tile: int = 256
+    settings: tuple[Any, ...] = ()
+
+    def __call__(
+        self, model: str, device: Device, block: Any, count: int, argument: Policy | int = 0
+    ) -> Any:
+        """Run on the first `count` channels of `block`, which has a row for each parameter."""
+        arguments = (
+            block,
+            np.int64(count),
+            np.int64(argument) if isinstance(argument, int) else argument,
+        )
+        key = (self, model, device)
+        with own_settings():
+            if key not in _programs:
+                with _compiling, jax.default_device(device):
+                    if key not in _programs:
+                        _programs[key] = _compile(
+                            self.traceable(model, device.platform), device, arguments
+                        )
+            return _programs[key](*arguments)
+
+    def traceable(self, model: str, platform: str) -> Any:
+        """The jitted program, not yet compiled."""
+        tile = self.cpu_tile if platform == "cpu" else block_size(platform)
+        return jax.jit(_tiled(self, model_named(model), tile))
+
+
+def block_size(platform: str) -> int:
+    """The number of channels in a block."""
+    return _CPU_BLOCK if platform == "cpu" else _ACCELERATOR_BLOCK
+
+
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """Float64 and JAX's usual rules, in this thread alone, whatever the caller has set."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+    ):
+        yield
+
+
+def _compile(program: Any, device: Device, arguments: tuple[Any, ...]) -> Any:
+    sharding = jax.sharding.SingleDeviceSharding(device)
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments
+    )
+    lowered = program.lower(*shapes)
+    if device.platform == "cpu":
+        try:
+            return lowered.compile(_CPU_OPTIONS)
+        except jax.errors.JaxRuntimeError:
+            pass  # a later XLA may not know an option, and they only tune the speed
+    return lowered.compile()
+
+
+def _tiled(kernel: Kernel, model: Model, tile: int) -> Callable[..., Any]:
+    @jax.jit  # so that it is traced once, for its shapes and for the loop
+    def on_tile(block: Array, argument: Any, start: Array) -> Any:
+        def cut(row: Array) -> Array:
+            return lax.dynamic_slice_in_dim(row, start, tile) if row.ndim else row
+
+        values: Values = {
+            name: lax.dynamic_slice(block, (row, start), (1, tile))[0]
+            for row, name in enumerate(PARAMETERS)
+        }
+        return kernel.function(model, values, jax.tree.map(cut, argument), *kernel.settings)
+
+    def program(block: Array, count: Array, argument: Any) -> Any:
+        def fill_tile(index: Array, outputs: Any) -> Any:
+            start = index * tile
+            return jax.tree.map(
+                lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, start, 0),
+                outputs,
+                on_tile(block, argument, start),
+            )
+
+        shapes = on_tile.eval_shape(block, argument, count)
+        empty = jax.tree.map(lambda part: jnp.zeros(block.shape[1], part.dtype), shapes)
+        return lax.fori_loop(0, (count + tile - 1) // tile, fill_tile, empty)
+
+    return program

@@ -1,0 +1,104 @@
+"""JTP and its optimum as pure JAX functions, for the user's own `jit`, `vmap` and `grad`."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.errors import InputError
+from jaxinv.model.channel import Values, build_channel
+from jaxinv.model.definition import Model
+from jaxinv.model.feasible import can_run, in_domain
+from jaxinv.model.inputs import (
+    Chain,
+    Retailers,
+    aligned_values,
+    as_floats,
+    check_retailer_axis,
+    common_shape,
+)
+from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.profit import channel_profit
+from jaxinv.model.registry import model_named
+from jaxinv.model.status import LAST_WITH_FIGURES
+from jaxinv.solver.compiled import own_settings
+from jaxinv.solver.implicit import best_cycle_time
+from jaxinv.solver.thorough import thorough_search
+
+
+def joint_profit(
+    cycle_time: Any, shipments: Any, chain: Chain, retailers: Retailers, *, model: str | None = None
+) -> Array:
+    """JTP (Eq. 17) of the policy, whose two arrays have the shape `(..., k)`. Returns `(...)`.
+
+    NaN where the policy cannot be run, n is not a whole number from 1, or a value is outside its
+    domain. Needs JAX's float64 turned on.
+    """
+    formulas = model_named(model)
+    values, _ = aligned_values(chain, retailers)
+    for name, value in (("cycle_time", cycle_time), ("shipments", shipments)):
+        values[name] = as_floats(name, value)
+        check_retailer_axis(name, values[name], len(retailers.names))
+    broadcast = _broadcast(values, common_shape(values, len(retailers.names)))
+    with own_settings():
+        return _joint_profit(
+            formulas, broadcast.pop("cycle_time"), broadcast.pop("shipments"), broadcast
+        )
+
+
+def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = None) -> Array:
+    """The best JTP, of shape `(...)`, with exact derivatives of any order in every parameter.
+
+    NaN where `solve` gives no figures, and so are its derivatives there. Needs JAX's float64 turned
+    on. It gives every scenario the thorough search, so for values alone `solve` is much faster.
+    """
+    formulas = model_named(model)
+    values = _broadcast(*aligned_values(chain, retailers))
+    with own_settings():
+        return _optimal_profit(formulas, values)
+
+
+@partial(jax.jit, static_argnums=0)
+def _joint_profit(model: Model, cycle_time: Array, shipments: Array, values: Values) -> Array:
+    runs = can_run(model, build_channel(values), cycle_time, shipments)
+    runs &= shipments == jnp.floor(shipments)
+    return _total(channel_profit(model, values, cycle_time, shipments), _possible(values) & runs)
+
+
+@partial(jax.jit, static_argnums=0)
+def _optimal_profit(model: Model, values: Values) -> Array:
+    possible = _possible(values)
+    # The search's loops wait for their slowest channel, so an impossible one gets an easy stand-in.
+    searched = {
+        name: jnp.where(possible, lax.stop_gradient(values[name]), parameter.example[0])
+        for name, parameter in PARAMETERS.items()
+    }
+    policy = thorough_search(model, build_channel(searched))
+    profit = channel_profit(model, values, best_cycle_time(model, values, policy), policy.shipments)
+    return _total(profit, possible & (policy.status <= LAST_WITH_FIGURES))
+
+
+def _possible(values: Values) -> Array:
+    """Per channel: its values are valid, and the line can cover its scenario's demand."""
+    demand = build_channel(values).gross_demand.sum(axis=-1, keepdims=True)
+    return in_domain(values) & (demand < values["production_rate"])
+
+
+def _total(profit: Array, present: Array) -> Array:
+    # A product, where a selection would give a missing figure the derivative 0.
+    return profit.sum(axis=-1) * jnp.where(present.all(axis=-1), 1.0, jnp.nan)
+
+
+def _broadcast(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise InputError(
+            "This needs float64, which JAX has off. Call "
+            "jax.config.update('jax_enable_x64', True) at the start of the program, "
+            "or put `with jax.enable_x64(True):` around the outermost jit, vmap or grad."
+        )
+    return {
+        name: jnp.broadcast_to(jnp.asarray(value, jnp.float64), shape)
+        for name, value in values.items()
+    }
