@@ -1,8 +1,9 @@
-"""The model, chain and retailers of a spec, with `extends` followed."""
+"""The model, chain and retailers of a spec, merged along its line of `extends`.
+
+Where that line is broken, nothing is reported as missing: the lost file may well have it.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from jaxinv.errors import InputError
@@ -10,6 +11,7 @@ from jaxinv.model.catalog import check_model
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
 from jaxinv.spec.files import find_file
 from jaxinv.spec.limits import MAX_RETAILERS
+from jaxinv.spec.lineage import SpecFile
 from jaxinv.spec.names import (
     check_retailer_names,
     nearest_parameter,
@@ -17,52 +19,23 @@ from jaxinv.spec.names import (
     retailer_name,
 )
 from jaxinv.spec.problems import Place, attempt, shown
-from jaxinv.spec.schema import RetailerFile, TableOptions, TopLevel
-from jaxinv.spec.toml_file import read_toml
+from jaxinv.spec.schema import RetailerFile, TableOptions
 from jaxinv.spec.validation import parameter_value, unknown_key, validated
 
 # Each retailer's parameters, by its name.
 RetailerValues = dict[str, dict[str, float]]
 
 
-@dataclass(frozen=True)
-class SpecFile:
-    """One file of a spec."""
-
-    path: Path
-    content: TopLevel
-    place: Place
-
-
-def read_lineage(path: Path, place: Place) -> list[SpecFile]:
-    """The spec at `path`, then the one that it extends, and so on."""
-    lineage: list[SpecFile] = []
-    positions: dict[Path, int] = {}
-    while True:
-        place = place.file(path)
-        data = read_toml(path, place)
-        content = validated(TopLevel, data, place)
-        positions[path.resolve()] = len(lineage)
-        lineage.append(SpecFile(path, content, place))
-        if content.extends is None:
-            if "extends" in data or (data and not content.model_fields_set):
-                place.abandon()  # what is missing would only follow from the problem on record
-            return lineage
-        path = find_file(content.extends, path.parent, place.key("extends"))
-        if (start := positions.get(path.resolve())) is not None:
-            cycle = " extends ".join([*(str(file.path) for file in lineage[start:]), str(path)])
-            place.key("extends").abandon(f"makes a cycle: {cycle}. Remove one link.")
-
-
 def read_model(lineage: Sequence[SpecFile], override: str | None) -> str:
     """The override, or else the nearest file's model."""
+    if override is not None:
+        return check_model(override)
     stating = next((file for file in lineage if file.content.model is not None), lineage[0])
     try:
-        return check_model(stating.content.model if override is None else override)
+        return check_model(stating.content.model)
     except InputError as error:
-        if override is not None:
-            raise
-        stating.place.key("model").problem(str(error))
+        if stating.content.model is not None or lineage[-1].is_root:
+            stating.place.key("model").problem(str(error))
         return ""
 
 
@@ -71,7 +44,8 @@ def read_chain(lineage: Sequence[SpecFile]) -> dict[str, float]:
     values: dict[str, float] = {}
     for file in reversed(lineage):
         values |= _parameters(file.content.chain, CHAIN_NAMES, file.place.key("chain"))
-    _check_complete(values, CHAIN_NAMES, lineage[0].place.key("chain"))
+    if lineage[-1].is_root:
+        _check_complete(values, CHAIN_NAMES, lineage[0].place.key("chain"))
     return values
 
 
@@ -92,6 +66,8 @@ def read_retailers(lineage: Sequence[SpecFile]) -> RetailerValues:
             retailers = retailers_from_table(path, options, place)
         else:
             place.abandon(f"must be [[retailers]] sections or name a file, not {shown(written)}.")
+    if not lineage[-1].is_root:
+        place.abandon()
     if not retailers:
         place.abandon("there are none. Add a [[retailers]] section for each, or name a file.")
     for name, values in retailers.items():

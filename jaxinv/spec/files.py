@@ -20,8 +20,8 @@ _MARKS = (
 )
 # Large enough to read at the disk's speed, small enough to go unnoticed in memory.
 _BLOCK_BYTES = 2**20
-# An accented Latin letter in UTF-8, or a run of letters of another script. One of those proves nothing:
-# the Windows-1252 bytes that end "café »" are a Chinese character in UTF-8.
+# An accented Latin letter in UTF-8, or a run of letters of another script. One alone proves
+# nothing: the Windows-1252 bytes that end "café »" are a Chinese character in UTF-8.
 _PLAINLY_UTF8 = re.compile(
     rb"[\xc2\xc3][\x80-\xbf]|(?:[\xce-\xd1][\x80-\xbf]){3}|(?:[\xe0-\xef][\x80-\xbf]{2}){2}"
 )
@@ -77,7 +77,7 @@ def detect_encoding(stream: BinaryIO, place: Place) -> str:
 def _unmarked_utf16(head: bytes, place: Place) -> str:
     """In UTF-16, every digit and separator has a zero byte on the same side."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) < len(head) / 8:  # so at least a quarter of the letters are ASCII
+    if abs(even - odd) < len(head) / 4:  # so at least half of the letters are ASCII
         place.abandon(f"is not a text file: it holds zero bytes. {_SAVE_AS_UTF8}")
     return "utf-16-be" if even > odd else "utf-16-le"
 

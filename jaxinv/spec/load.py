@@ -10,13 +10,12 @@ from jaxinv.errors import InputError
 from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
 from jaxinv.spec.base_case import (
     RetailerValues,
-    SpecFile,
     read_chain,
-    read_lineage,
     read_model,
     read_retailers,
     retailers_from_table,
 )
+from jaxinv.spec.lineage import SpecFile, read_lineage
 from jaxinv.spec.problems import Place, attempt, checking, shown
 from jaxinv.spec.resolved import Output, Spec
 from jaxinv.spec.schema import OutputSection, ShipmentGrid, TableOptions

@@ -23,7 +23,7 @@ _EXPECTED = {
     "bool_type": "true or false",
     "string_type": "text between quotes",
     "list_type": "a list in [brackets]",
-    "dict_type": "a section of keys",
+    "dict_type": "keys in {{ braces }} or under a [section]",
     "greater_than": "above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
     "less_than": "below {lt:,}",
@@ -32,8 +32,8 @@ _EXPECTED = {
 }
 # In TOML a key belongs to the section above it, which is easily the wrong one.
 _HOMES = {
-    **dict.fromkeys(CHAIN_NAMES, "in [chain]"),
-    **dict.fromkeys(RETAILER_NAMES, "in [[retailers]]"),
+    **dict.fromkeys(CHAIN_NAMES, "in [chain] or [sweep.vary]"),
+    **dict.fromkeys(RETAILER_NAMES, "in [[retailers]] or [sweep.vary]"),
     **dict.fromkeys(SweepSection.model_fields, "in [sweep]"),
     **dict.fromkeys(OutputSection.model_fields, "in [output]"),
     **dict.fromkeys(TopLevel.model_fields, "at the top of the file, before any section"),

@@ -44,7 +44,7 @@ def find_header(rows: Iterable[Sequence[str]], is_known: IsKnown) -> Header:
     figures_by_row: dict[int, set[int]] = {}
     for number, row in enumerate(islice(rows, _ROWS_SEARCHED), start=1):
         cells = tuple(clean_header(cell) for cell in row)
-        figures = {position for position, cell in enumerate(cells) if is_number(cell)}
+        figures = {position for position, cell in enumerate(cells) if cell and is_number(cell)}
         if figures.intersection(best.known):
             alike = (at for at, above in figures_by_row.items() if above == figures)
             return best._replace(stray_row=next((at for at in alike if at < best.row), None))

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from jaxinv.spec.tables.cells import PADDING, Cells, flags, joined_bytes, null_if_empty, trimmed
 
 OTHER_MARK = {".": ",", ",": "."}
-MARK_NAMES = {".": "point", ",": "comma"}
 
 # These patterns are read by both Arrow and `re`, so they keep to what the two share.
 _SPACE = "[ \xa0\u2007\u2009\u202f]"
