@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import jaxinv
+from jaxinv.cli.options import AsJson
 from jaxinv.cli.terminal import say, show_json, show_table
 
 if TYPE_CHECKING:
@@ -25,12 +27,10 @@ _COUNTS_IN_A_POLICY = 12
 
 def analyze(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show what drives profit in a finished run, and how bad it can get."""
-    from jaxinv.analysis import analyze
-
-    analysis = analyze.analyze(folder)
+    analysis = jaxinv.analyze(folder)
     if as_json:
         show_json(_document(analysis))
     else:

@@ -75,10 +75,13 @@ def test_regrets_null_share_stands_beside_its_statistics(tmp_path):
     assert "cannot be run in 150 of 1,000 scenarios (15%)" in notes
 
 
-def test_a_constant_profit_is_called_so(tmp_path):
-    analysis = analyze(store_run(tmp_path, random_spec(50), 156_860 + np.arange(50) * 1e-11))
-    assert any("joint_profit is constant: 156,860" in note for note in analysis.notes)
-    assert list(analysis.histograms["scenarios"]) == [50]
+def test_outputs_that_move_only_by_rounding_are_called_constant(tmp_path):
+    noise = np.arange(50) * 1e-11
+    run = store_run(tmp_path, random_spec(50, regret=True), 156_860 + noise, regret=noise)
+    assert analyze(run).notes[:2] == (
+        "joint_profit is constant: 156,860 wherever it is not null.",
+        "regret is constant: 0 wherever it is not null.",
+    )
 
 
 def test_policies_are_counted_together_and_for_each_retailer(tmp_path):

@@ -149,6 +149,14 @@ def test_an_output_that_moves_only_in_a_mixed_row_has_null_indices():
     assert not found.is_constant[0]
 
 
+def test_intervals_that_rest_on_a_few_points_are_not_to_be_trusted(tmp_path):
+    spec = saltelli(1024)
+    x, y, _ = inputs(spec)
+    shipments = 12 + np.column_stack([x + y > 5.5, x + y > 0])
+    analysis = analyze(store_run(tmp_path, spec, x, shipments=shipments))
+    assert said(analysis, "Too few base points carry the variance of shipments_at_r1:")
+
+
 def test_intervals_too_wide_to_rank_are_named(tmp_path):
     spec = saltelli(32)
     x, y, z = inputs(spec)

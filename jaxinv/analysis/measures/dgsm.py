@@ -43,7 +43,7 @@ def dgsm_section(reader: Reader, profit: Summary) -> Section:
     means = sums / np.where(counts > 0, counts, np.nan)[:, None]
     table = pd.DataFrame(means, columns=["mean", "mean_absolute", "mean_square", "importance"])
     table.insert(0, "factor", names)
-    inert = table["importance"] <= profit.rounding**2
+    inert = np.sqrt(table["importance"]) <= profit.rounding
     table["importance"] /= math.nan if profit.is_constant else profit.sd**2
     table.loc[inert, "importance"] = 0.0
 

@@ -17,6 +17,9 @@ _RETAILER_OUTPUTS = ("shipments", "shipment_quantity")
 _MOST_INDICES = 2**20
 # The order among factors that each explain under 1% of the variance matters to no one.
 _NEGLIGIBLE = 0.01
+# For an output that seldom moves, intervals covered the truth 78% of the time with 20 effective
+# points, and 99% with 40.
+_ENOUGH_EFFECTIVE_POINTS = 50
 
 
 def indices_section(reader: Reader) -> Section:
@@ -38,7 +41,8 @@ def indices_section(reader: Reader) -> Section:
 
     notes = _dropped_notes(profit)
     if profit.points > 1:
-        notes += _effect_notes(indices) + _ranking_notes(indices, len(factors))
+        notes += _effect_notes(indices) + _trust_notes(parts)
+        notes += _ranking_notes(indices, len(factors))
     if len(covered) < len(names):
         notes.append(
             f"Indices are given for only the first {len(covered):,} of the {len(names):,} "
@@ -127,6 +131,23 @@ def _effect_notes(indices: pd.DataFrame) -> list[str]:
     if len(inert):
         notes.append(f"No effect on joint_profit at any point: {listed(list(inert['factor']))}.")
     return notes
+
+
+def _trust_notes(parts: list[tuple[list[str], SobolIndices]]) -> list[str]:
+    thin = [
+        output
+        for outputs, found in parts
+        for output, points, is_constant in zip(
+            outputs, found.effective_points, found.is_constant, strict=True
+        )
+        if points < _ENOUGH_EFFECTIVE_POINTS and not is_constant
+    ]
+    if not thin:
+        return []
+    return [
+        f"Too few base points carry the variance of {listed(thin)}: the indices can be off by "
+        "more than their intervals say. Raise samples."
+    ]
 
 
 def _ranking_notes(indices: pd.DataFrame, factors: int) -> list[str]:

@@ -109,8 +109,10 @@ def risk_section(scenarios: int, profit: Summary, regret: Summary | None) -> Sec
             (output, edges[index], edges[index + 1], count, null_share)
             for index, count in enumerate(summary.histogram)
         ]
-        if summary.count > 1 and summary.is_constant:
-            notes.append(f"{output} is constant: {summary.mean:,.10g} wherever it is not null.")
+        # Regret is a difference of profits, and so has their rounding.
+        if summary.count > 1 and summary.highest - summary.lowest <= profit.rounding:
+            level = summary.mean if abs(summary.mean) > profit.rounding else 0
+            notes.append(f"{output} is constant: {level:,.10g} wherever it is not null.")
     if regret is not None and regret.count < profit.count:
         stranded = portion(profit.count - regret.count, scenarios, "scenarios")
         notes.append(

@@ -25,10 +25,14 @@ class Estimate(NamedTuple):
 
 
 class SobolIndices(NamedTuple):
-    """Pairs are in the order of `numpy.triu_indices`. What the points cannot tell is NaN."""
+    """Pairs are in the order of `numpy.triu_indices`. What the points cannot tell is NaN.
+
+    `effective_points` is how many base points carry an output's variance: few, if it seldom moves.
+    """
 
     points: int
     points_dropped: int
+    effective_points: Floats  # (outputs,)
     is_constant: NDArray[np.bool_]  # (outputs,)
     has_no_effect: NDArray[np.bool_]  # (outputs, factors)
     first_order: Estimate
@@ -74,6 +78,7 @@ def sobol_indices(
     return SobolIndices(
         points=survey.points,
         points_dropped=survey.points_dropped,
+        effective_points=total.effective_points,
         is_constant=is_constant,
         has_no_effect=has_no_effect,
         first_order=first.estimate(survey.points, least_variance, has_no_effect),
@@ -150,6 +155,12 @@ class _Ratios:
             self._terms[:, start:end] += terms.sum(axis=2)
             self._terms_squared[:, start:end] += np.einsum("oip,oip->oi", terms, terms)
             self._products[:, start:end] += np.einsum("oip,op->oi", terms, variance)
+
+    @property
+    def effective_points(self) -> Floats:
+        """Kish's effective sample size, with each point weighted by its part of the variance."""
+        squares = np.where(self._variances_squared > 0, self._variances_squared, np.inf)
+        return (self._variances**2 / squares).ravel()
 
     def estimate(self, points: int, least_variance: Floats, is_zero: NDArray[np.bool_]) -> Estimate:
         if points < 2:
