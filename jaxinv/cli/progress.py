@@ -2,13 +2,14 @@
 
 import datetime
 import sys
-import time
+from time import perf_counter
 from types import TracebackType
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from jaxinv.cli.terminal import note
+from jaxinv.store.wording import counted
 
 # A log gets a line after a quarter of the time so far, within these bounds: a few lines for a
 # short run, and a dozen an hour for a long one.
@@ -45,7 +46,7 @@ class RunProgress:
             self._bar.stop()
 
     def __call__(self, stored: int, total: int) -> None:
-        self.stored, self.total, self._updated = stored, total, time.perf_counter()
+        self.stored, self.total, self._updated = stored, total, perf_counter()
         if not self.has_begun:
             self._begin()
         elif self._bar:
@@ -72,7 +73,7 @@ class RunProgress:
             self._bar.add_task(self._state(), total=self.total, completed=self.stored)
             self._bar.start()
         else:
-            note(f"Solving {self.total - self.kept:,} of {self.total:,} scenarios.")
+            note(f"Solving {counted(self.total - self.kept, 'scenario')}.")
 
     def _is_line_due(self) -> bool:
         pause = min(max(_PAUSE_SHARE * self.seconds, _SHORTEST_PAUSE), _LONGEST_PAUSE)

@@ -1,13 +1,16 @@
 """`jaxinv run`."""
 
 import contextlib
+import os
 import re
+import threading
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from jaxinv.cli.options import SpecFile
 from jaxinv.cli.terminal import note
 from jaxinv.errors import InputError
 
@@ -22,7 +25,7 @@ class Device(StrEnum):
 
 
 def run(
-    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The spec, a TOML file.")],
+    spec: SpecFile,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -81,6 +84,9 @@ def run(
     except KeyboardInterrupt:
         without = " without --overwrite" if overwrite and progress.has_begun else ""
         note(f"Interrupted. Finished parts are kept: to resume, repeat the command{without}.")
+        # Python would wait at its exit for a lane that is still compiling, though it has no use.
+        if any(thread.name.startswith("jaxinv-lane") for thread in threading.enumerate()):
+            os._exit(_INTERRUPTED)
         raise typer.Exit(_INTERRUPTED) from None
     show_summary(results, progress, share)
 

@@ -7,19 +7,20 @@ import jax
 import numpy as np
 
 from jaxinv.errors import InputError
+from jaxinv.solver.compiled import Device, own_settings
 
 # Lost when added to 1 in any format narrower than float64.
 _FLOAT64_ONLY = 2.0**-50
 
 
-def find_devices(kind: str | None = None) -> list[jax.Device]:
+def find_devices(kind: str | None = None) -> list[Device]:
     """This process's devices of a kind, "cpu" or "gpu"; by default its GPUs, if JAX sees any."""
     if kind not in (None, "cpu", "gpu"):
         raise InputError(f"Unknown device {kind!r}. Choose 'cpu' or 'gpu'.")
     try:
         # The default backend may also be a TPU or Apple's Metal, and those lack float64.
         kind = kind or ("gpu" if jax.default_backend() == "gpu" else "cpu")
-        devices: list[jax.Device] = jax.local_devices(backend=kind)
+        devices: list[Device] = jax.local_devices(backend=kind)
     except RuntimeError as error:
         remedy = (
             'For an NVIDIA GPU, run pip install ".[cuda]" in jaxinv\'s source folder. '
@@ -39,17 +40,17 @@ def find_devices(kind: str | None = None) -> list[jax.Device]:
     return devices
 
 
-def has_float64(device: jax.Device) -> bool:
+def has_float64(device: Device) -> bool:
     """Whether a sum on the device keeps a digit that only float64 holds."""
     try:
-        with jax.enable_x64(True):
+        with own_settings():
             total = jax.device_put(np.float64(1.0), device) + _FLOAT64_ONLY
             return float(total) == 1.0 + _FLOAT64_ONLY
     except RuntimeError:
         return False
 
 
-def describe_devices(devices: Sequence[jax.Device]) -> str:
+def describe_devices(devices: Sequence[Device]) -> str:
     """Such as "cpu", or "gpu (2 x NVIDIA H100)"."""
     platform = devices[0].platform
     kinds = Counter(device.device_kind for device in devices)

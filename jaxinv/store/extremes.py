@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import open_part
+from jaxinv.store.reading import column_names, take_rows
 from jaxinv.store.results import Results
 
 
@@ -52,11 +53,6 @@ def _scenario_with(results: Results, group: _Group, profit: float) -> Extreme:
     scenario = rows.slice(rows["joint_profit"].to_pylist().index(profit), 1).to_pylist()[0]
 
     count = len(results.spec.retailer_names)
-    first = (scenario["scenario"] - group.span.start) * count
-    with open_part(results._folder, "retailers", group.span) as file:
-        parquet = pq.ParquetFile(file)
-        sizes = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
-        starts = np.cumsum([0, *sizes])
-        low, high = np.searchsorted(starts, [first, first + count - 1], side="right") - 1
-        rows = parquet.read_row_groups(range(low, high + 1))
-    return Extreme(scenario, rows.slice(first - starts[low], count).to_pylist())
+    numbers = scenario["scenario"] * count + np.arange(count)
+    retailers = take_rows(results, "retailers", column_names(results, "retailers"), numbers)
+    return Extreme(scenario, retailers.to_pylist())

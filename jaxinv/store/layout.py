@@ -55,10 +55,24 @@ def span_in(name: str) -> Span | None:
 
 def part_path(folder: Path, table: str, span: Span) -> Path:
     """Where a table keeps its rows for the given scenarios."""
-    return folder / table / f"part-{span.label}.parquet"
+    return folder / table / _part_name(span)
 
 
 def listed_spans(folder: Path, table: str) -> list[Span]:
     """The spans of the files, whole or not, that are named like parts of a table. In order."""
-    found = ((path, span_in(path.name)) for path in (folder / table).glob("part-*.parquet"))
-    return sorted(span for path, span in found if span and path == part_path(folder, table, span))
+    return sorted(filter(None, map(_part_span, (folder / table).glob("*"))))
+
+
+def foreign_files(folder: Path) -> list[Path]:
+    """What lies in the tables' folders without being named like a part."""
+    paths = (path for table in TABLES for path in (folder / table).glob("*"))
+    return sorted(path for path in paths if _part_span(path) is None)
+
+
+def _part_name(span: Span) -> str:
+    return f"part-{span.label}.parquet"
+
+
+def _part_span(path: Path) -> Span | None:
+    span = span_in(path.name)
+    return span if span and path.name == _part_name(span) else None

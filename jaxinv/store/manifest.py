@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
 from jaxinv.errors import InputError
 from jaxinv.store.layout import MANIFEST, SCRATCH
@@ -48,7 +48,7 @@ class Manifest(_Record):
     """
 
     created_by: str = _CREATOR
-    format_version: int = FORMAT_VERSION
+    format_version: PositiveInt = FORMAT_VERSION
     progress: Progress
     status_counts: dict[str, int] = {}
     device: str

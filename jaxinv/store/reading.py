@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxinv.errors import InputError
+from jaxinv.store.arrays import number_column
 from jaxinv.store.layout import Span, part_path
 from jaxinv.store.parts import open_part
 from jaxinv.store.tables import rows_per_scenario, table_columns
@@ -76,7 +77,8 @@ def take_rows(
             for index in range(parquet.num_row_groups):
                 size = parquet.metadata.row_group(index).num_rows
                 if (wanted := _among(rows, start, size)).size:
-                    taken.append(parquet.read_row_group(index, list(columns)).take(wanted))
+                    group = parquet.read_row_group(index, list(columns))
+                    taken.append(group.take(number_column(wanted)))
                 start += size
     return pa.concat_tables(taken)
 

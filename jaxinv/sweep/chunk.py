@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxinv.model.status import STATUS_NAMES, Status
 from jaxinv.solver.batch import Optimum, solve_scenarios, solve_shipment_grid
+from jaxinv.solver.compiled import Device
 from jaxinv.spec.resolved import Spec, base_values
 from jaxinv.store.arrays import coded_column, number_column, text_column
 from jaxinv.store.layout import Span
@@ -39,7 +39,7 @@ class ChunkSolver:
         self._base = base_values(spec)
         self._retailer_names = text_column(spec.retailer_names)
 
-    def pieces(self, span: Span, device: jax.Device) -> Iterator[Piece]:
+    def pieces(self, span: Span, device: Device) -> Iterator[Piece]:
         """The span's rows in each table, solved on the calling thread."""
         spec, factors = self.spec, self.spec.sweep.factors
         rows = self.design.rows(*span)
@@ -64,7 +64,7 @@ class ChunkSolver:
         rows: Rows,
         values: Mapping[str, Floats],
         best: Optimum,
-        device: jax.Device,
+        device: Device,
     ) -> Piece:
         spec = self.spec
         numbers = {"scenario": np.arange(*span, dtype=np.int64), **rows.factors, **best.scenarios}
@@ -88,7 +88,7 @@ class ChunkSolver:
         return Piece("retailers", self._batch("retailers", best.retailers, keys))
 
     def _shipments(
-        self, span: Span, values: Mapping[str, Floats], best: Optimum, device: jax.Device
+        self, span: Span, values: Mapping[str, Floats], best: Optimum, device: Device
     ) -> Iterator[Piece]:
         counts = np.array(shipment_counts(self.spec), dtype=np.int32)
         everyone = range(len(self._retailer_names))

@@ -15,10 +15,10 @@ from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
 from jaxinv.store.wording import counted, listed
-from jaxinv.sweep.chunk import ChunkSolver
-from jaxinv.sweep.job import Job
+from jaxinv.store.writing import Destination
+from jaxinv.sweep.job import HOW_TO_RESUME, Job
 from jaxinv.sweep.plan import chunks_that_fit
-from jaxinv.sweep.provenance import SampleCheck, draws_the_same
+from jaxinv.sweep.provenance import draws_the_same
 from jaxinv.version import __version__
 
 if TYPE_CHECKING:
@@ -71,20 +71,20 @@ class ClusterWorkers:
             f"{device} on {counted(count, 'Dask worker')}" for device, count in devices.items()
         )
 
-    def check(self, solver: ChunkSolver, staging: Path, samples: SampleCheck, chunk: int) -> None:
+    def check(self, job: Job, staging: Path) -> None:
         """Have every worker show that it can write to the folder and draws the same samples."""
-        self._on_every_worker(_check_folder, staging)
-        self._on_every_worker(_check_work, solver, samples, chunk)
-        self._samples = samples
+        self._on_every_worker(_check_worker, job, staging)
 
-    def write_parts(self, job: Job, spans: Iterator[Span]) -> Generator[Part, None, None]:
+    def write_parts(
+        self, job: Job, destination: Destination, spans: Iterator[Span]
+    ) -> Generator[Part, None, None]:
         """Write the parts, and yield each when it is stored."""
         client, in_flight = self._client, set()
         finished = self._distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for span in itertools.islice(spans, count):
-                arguments = (job, *span, self._kind, __version__, self._samples)
+                arguments = (job, destination, *span, self._kind, __version__)
                 future = client.submit(_write_part, *arguments, pure=False, retries=_RETRIES)
                 in_flight.add(future)
                 finished.add(future)
@@ -96,10 +96,7 @@ class ClusterWorkers:
                 yield future.result()
                 submit(1)
         except (self._distributed.KilledWorker, CancelledError) as error:
-            raise JaxinvError(
-                f"The Dask cluster failed: {error} The finished parts are kept; repeat the run, "
-                "without --overwrite, to resume."
-            ) from error
+            raise JaxinvError(f"The Dask cluster failed: {error} {HOW_TO_RESUME}") from error
         finally:
             for future in in_flight:
                 future.release()
@@ -136,8 +133,8 @@ def _describe_device(kind: str | None) -> str:
     return describe_devices(find_devices(kind)[:1])
 
 
-def _check_folder(staging: Path) -> None:
-    """The staging folder's name is new and random, so whoever finds it shares the real folder."""
+def _check_worker(job: Job, staging: Path) -> None:
+    # The staging folder's name is new and random, so whoever finds it shares the real folder.
     probe = staging / uuid.uuid4().hex
     try:
         probe.touch()
@@ -147,28 +144,24 @@ def _check_folder(staging: Path) -> None:
             f"A worker cannot see or write to {staging.parents[1]} ({error.strerror}). Choose a "
             "folder with --out that every worker has under that same path."
         ) from error
-
-
-def _check_work(solver: ChunkSolver, samples: SampleCheck, chunk_size: int) -> None:
-    chunks_that_fit(solver.spec, chunk_size)
-    _check_samples(solver, samples)
-
-
-def _check_samples(solver: ChunkSolver, samples: SampleCheck) -> None:
-    if not draws_the_same(solver.design, samples):
+    if not draws_the_same(job.solver.design, job.sample_check):
         raise InputError(
             "A worker draws other samples from this seed. Give every worker the NumPy and SciPy "
             "versions of the machine that starts the run."
         )
+    chunks_that_fit(job.solver.spec, job.chunk_size)
 
 
 def _write_part(
-    job: Job, start: int, stop: int, kind: str | None, version: str, samples: SampleCheck
+    job: Job, destination: Destination, start: int, stop: int, kind: str | None, version: str
 ) -> Part:
     """A Dask task. It repeats the checks, for a worker that joined after they were made."""
-    if version != __version__:
-        raise InputError(f"A Dask worker has jaxinv {__version__}, and the run has {version}.")
-    _check_folder(job.destination.staging)
-    _check_samples(job.solver, samples)
+    try:
+        if version != __version__:
+            raise InputError(f"It has jaxinv {__version__}, and the run has {version}.")
+        _check_worker(job, destination.staging)
+        device = find_devices(kind)[0]
+    except InputError as error:
+        raise JaxinvError(f"A Dask worker cannot go on. {error} {HOW_TO_RESUME}") from error
     # The run removes its staging folder when it ends, for whatever reason.
-    return job.write(Span(start, stop), find_devices(kind)[0], job.destination.staging.exists)
+    return job.write(destination, Span(start, stop), device, destination.staging.exists)

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from jaxinv.errors import JaxinvError
+from jaxinv.spec.document import from_document, to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
@@ -18,7 +19,7 @@ from jaxinv.store.writing import Destination
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.designs.rows import Design
-from jaxinv.sweep.job import Job, Workers
+from jaxinv.sweep.job import HOW_TO_RESUME, Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
 from jaxinv.sweep.regret import base_policy
@@ -41,9 +42,7 @@ def fill_folder(
     folder, total = shown.absolute(), scenario_count(spec)
     share = shard_span(total, shard)
     claimed = EVERY_SCENARIO if shard is None else share
-    chunk_size = int(
-        chunk_size or default_chunk_size(spec, on_gpu=workers.device.startswith("gpu"))
-    )
+    chunk_size = chunk_size or default_chunk_size(spec, on_gpu=workers.device.startswith("gpu"))
     sitting = Sitting(
         started=datetime.now(UTC), shard=shard, device=workers.device, versions=versions()
     )
@@ -54,16 +53,17 @@ def fill_folder(
         folder.mkdir(parents=True, exist_ok=True)
         with writing_rights(folder, claimed) as staging:
             design = build_design(spec, folder / SCRATCH)
-            solver, samples = ChunkSolver(spec, design, kept_policy), sample_check(spec, design)
-            workers.check(solver, staging, samples, min(chunk_size, total))
+            # The document's copy of the spec holds none of a table's rows, so it travels light.
+            solver = ChunkSolver(from_document(to_document(spec)), design, kept_policy)
+            job = Job(solver, min(int(chunk_size), total), sample_check(spec, design))
+            workers.check(job, staging)
             # Only now, with everything found good, may an earlier result be deleted.
-            manifest = ledger.begin(samples, overwrite=overwrite)
+            manifest = ledger.begin(job.sample_check, overwrite=overwrite)
             gaps = _prepare_gaps(ledger, manifest, design, folder, claimed, share)
 
             inputs = frozenset([*(f.column for f in spec.sweep.factors), *spec.sweep.keep])
             destination = Destination(folder, staging, manifest.fingerprint, inputs)
-            job = Job(solver, destination, chunk_size)
-            parts = workers.write_parts(job, plan_parts(gaps, total, chunk_size))
+            parts = workers.write_parts(job, destination, plan_parts(gaps, total, job.chunk_size))
             stored = share.size - sum(gap.size for gap in gaps)
             manifest = _collect(parts, ledger, stored, share.size, progress, is_alone=not shard)
         if manifest.progress.complete:
@@ -116,10 +116,13 @@ def _collect(
 
 @contextlib.contextmanager
 def _explaining_failures(folder: Path) -> Iterator[None]:
-    kept = "Any finished parts are kept: repeat the run, without --overwrite, to resume."
     try:
         yield
     except OSError as error:
-        raise JaxinvError(f"Cannot write the results to {folder}: {error}. {kept}") from error
+        raise JaxinvError(
+            f"Cannot write the results to {folder}: {error}. {HOW_TO_RESUME}"
+        ) from error
     except MemoryError as error:
-        raise JaxinvError(f"Out of memory; a smaller --chunk-size needs less. {kept}") from error
+        raise JaxinvError(
+            f"Out of memory; a smaller --chunk-size needs less. {HOW_TO_RESUME}"
+        ) from error

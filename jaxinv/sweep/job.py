@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-import jax
-
+from jaxinv.solver.compiled import Device
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
 from jaxinv.store.writing import Destination, Piece, write_part
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.provenance import SampleCheck
+
+HOW_TO_RESUME = "Any finished parts are kept: repeat the run, without --overwrite, to resume."
 
 
 class AbandonedError(Exception):
@@ -20,13 +21,18 @@ class AbandonedError(Exception):
 
 @dataclass(frozen=True)
 class Job:
-    """A run, ready to be solved in any order and on any machine. Picklable."""
+    """A run, ready to be solved in any order and on any machine. Picklable.
+
+    `sample_check` is what the design drew on the machine that began the run.
+    """
 
     solver: ChunkSolver
-    destination: Destination
     chunk_size: int
+    sample_check: SampleCheck
 
-    def write(self, span: Span, device: jax.Device, is_wanted: Callable[[], bool]) -> Part:
+    def write(
+        self, destination: Destination, span: Span, device: Device, is_wanted: Callable[[], bool]
+    ) -> Part:
         """Solve and store a part, one chunk in memory at a time, for as long as it `is_wanted`."""
 
         def pieces() -> Iterator[Piece]:
@@ -36,7 +42,7 @@ class Job:
                         raise AbandonedError
                     yield piece
 
-        return write_part(self.destination, span, pieces())
+        return write_part(destination, span, pieces())
 
 
 class Workers(Protocol):
@@ -46,8 +52,10 @@ class Workers(Protocol):
     def device(self) -> str:
         """What they solve on, in words that start with "cpu" or "gpu"."""
 
-    def check(self, solver: ChunkSolver, staging: Path, samples: SampleCheck, chunk: int) -> None:
-        """Raise a JaxinvError if they could not do this work, in chunks of `chunk` scenarios."""
+    def check(self, job: Job, staging: Path) -> None:
+        """Raise a JaxinvError if they could not do the job, with their files staged there."""
 
-    def write_parts(self, job: Job, spans: Iterator[Span]) -> Generator[Part, None, None]:
+    def write_parts(
+        self, job: Job, destination: Destination, spans: Iterator[Span]
+    ) -> Generator[Part, None, None]:
         """Write the parts, and yield each when it is stored. Closing this stops the work."""

@@ -6,22 +6,20 @@ that made it. Memory is one chunk for each lane, however long the run.
 """
 
 import itertools
-import os
 import queue
 import threading
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-import jax
-
+from jaxinv.solver.blocks import core_count
+from jaxinv.solver.compiled import Device
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
-from jaxinv.sweep.chunk import ChunkSolver
+from jaxinv.store.writing import Destination
 from jaxinv.sweep.job import Job
 from jaxinv.sweep.plan import chunks_that_fit
-from jaxinv.sweep.provenance import SampleCheck
 
 # One lane's chunk is on the device while another's is being written.
 _LANES_PER_DEVICE = 2
@@ -29,44 +27,44 @@ _LANES_PER_DEVICE = 2
 _QUEUED_PER_LANE = 2
 # The main thread wakes this often, since on Windows an endless wait does not notice Ctrl-C.
 _WAKE_SECONDS = 0.2
+# How long a stopped run waits for its lanes. One that is compiling cannot be hurried, but it gives
+# up its part afterwards without writing anything.
+_PARTING_SECONDS = 2.0
 
 
 class LocalWorkers:
-    """This machine's cores, feeding its devices of one kind."""
+    """This machine's cores, feeding its devices of one kind. See `Workers`."""
 
     def __init__(self, kind: str | None) -> None:
         self._devices = find_devices(kind)
-        # One more than there are cores, to fill in for a lane that waits for the disk.
-        self._lanes = max(usable_cores() + 1, _LANES_PER_DEVICE * len(self._devices))
+        self.device = describe_devices(self._devices)
 
-    @property
-    def device(self) -> str:
-        """What they solve on."""
-        return describe_devices(self._devices)
+    def check(self, job: Job, staging: Path) -> None:
+        """Fail if memory has no room for even one lane."""
+        self._count_lanes(job)
 
-    def check(self, solver: ChunkSolver, staging: Path, samples: SampleCheck, chunk: int) -> None:
-        """Use no more lanes than memory has room for, and fail if that is none."""
-        self._lanes = min(self._lanes, chunks_that_fit(solver.spec, chunk))
-
-    def write_parts(self, job: Job, spans: Iterator[Span]) -> Generator[Part, None, None]:
+    def write_parts(
+        self, job: Job, destination: Destination, spans: Iterator[Span]
+    ) -> Generator[Part, None, None]:
         """Write the parts, and yield each when it is stored."""
-        free: queue.SimpleQueue[jax.Device] = queue.SimpleQueue()
-        for device in itertools.islice(itertools.cycle(self._devices), self._lanes):
+        lanes = self._count_lanes(job)
+        free: queue.SimpleQueue[Device] = queue.SimpleQueue()
+        for device in itertools.islice(itertools.cycle(self._devices), lanes):
             free.put(device)
         ending = threading.Event()
 
         def write(span: Span) -> Part:
             device = free.get()
             try:
-                return job.write(span, device, is_wanted=lambda: not ending.is_set())
+                return job.write(destination, span, device, is_wanted=lambda: not ending.is_set())
             finally:
                 free.put(device)
 
-        pool = ThreadPoolExecutor(self._lanes, thread_name_prefix="jaxinv-lane")
+        pool = ThreadPoolExecutor(lanes, thread_name_prefix="jaxinv-lane")
         pending: set[Future[Part]] = set()
         try:
             while True:
-                room = self._lanes * _QUEUED_PER_LANE - len(pending)
+                room = lanes * _QUEUED_PER_LANE - len(pending)
                 pending |= {pool.submit(write, span) for span in itertools.islice(spans, room)}
                 if not pending:
                     return
@@ -74,11 +72,10 @@ class LocalWorkers:
                 yield from (future.result() for future in finished)
         finally:
             ending.set()
-            pool.shutdown(cancel_futures=True)
+            _, busy = wait([future for future in pending if not future.cancel()], _PARTING_SECONDS)
+            pool.shutdown(wait=not busy)
 
-
-def usable_cores() -> int:
-    """The cores that this process may run on, which under SLURM or taskset are not all."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    def _count_lanes(self, job: Job) -> int:
+        # One more than there are cores, to fill in for a lane that waits for the disk.
+        wanted = max(core_count() + 1, _LANES_PER_DEVICE * len(self._devices))
+        return min(wanted, chunks_that_fit(job.solver.spec, job.chunk_size))

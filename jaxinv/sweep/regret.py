@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxinv.errors import InputError
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
 from jaxinv.solver.batch import policy_profit, solve_scenarios
+from jaxinv.solver.compiled import Device
 from jaxinv.spec.resolved import Spec, base_values
 from jaxinv.sweep.factors import Floats
 
@@ -43,7 +43,7 @@ def regret(
     policy: Policy,
     *,
     model: str,
-    device: jax.Device,
+    device: Device,
 ) -> Floats:
     """The best profit less the policy's, for each scenario. NaN where the policy cannot be run."""
     loss = best_profit - policy_profit(values, *policy, model=model, device=device, threads=1)
