@@ -48,6 +48,13 @@ def inputs(spec):
     return matrix(build_design(spec)).T
 
 
+def salib_indices(outputs, names, second_order=False, **options):
+    from SALib.analyze import sobol  # slow to load
+
+    problem = {"num_vars": len(names), "names": np.array(names)}
+    return sobol.analyze(problem, outputs, second_order, seed=1, **options)
+
+
 def store_run(folder, spec, profit, *, shipments=1, quantity=1.0, part_size=10**9, **columns):
     """Store made-up figures as a run of `spec`. A scenario whose profit is NaN is infeasible."""
     size, retailers = len(profit), len(spec.retailer_names)

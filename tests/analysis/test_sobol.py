@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from SALib.analyze import sobol as salib
 
 from jaxinv import InputError, JaxinvWarning
 from jaxinv.analysis.analyze import analyze, analyze_finished_rows
 from jaxinv.analysis.measures import indices
 from jaxinv.analysis.measures.sobol import sobol_indices
 from jaxinv.store.results import open_results
-from tests.sampling import drawn, example_spec, inputs, store_run
+from tests.sampling import drawn, example_spec, inputs, salib_indices, store_run
 
 ANGLES = [drawn(name, low=-np.pi, high=np.pi) for name in "xyz"]
 # Ishigami's partial variances, for a = 7 and b = 0.1: x alone, y alone, and x with z.
@@ -41,6 +40,12 @@ def said(analysis, words):
     return [note for note in analysis.notes if words in note]
 
 
+def assert_agree(table, order, values, half_widths):
+    np.testing.assert_allclose(table[order], values, atol=1e-9)
+    # SALib's half-widths come from a bootstrap, and so are themselves uncertain.
+    np.testing.assert_allclose(table[f"{order}_conf"], half_widths, rtol=0.2)
+
+
 def test_ishigamis_known_indices_are_recovered_and_ranked(tmp_path):
     spec = saltelli(2**14, second_order=True)
     analysis = analyze(store_run(tmp_path, spec, ishigami(*inputs(spec))))
@@ -68,18 +73,15 @@ def test_every_output_agrees_with_salib_though_parts_cut_through_points(tmp_path
         outputs[f"shipment_quantity_at_{name}"] = quantity[:, place]
     assert set(analysis.indices["output"]) == set(outputs)
     for output, values in outputs.items():
-        problem = {"num_vars": 3, "names": list("xyz")}
-        theirs = salib.analyze(problem, values, second_order, num_resamples=300, seed=1)
-        ours = {"S1": of(analysis, output), "ST": of(analysis, output)}
-        if second_order:
+        theirs = salib_indices(values, list("xyz"), second_order, num_resamples=300)
+        ours = of(analysis, output)
+        assert_agree(ours, "first_order", theirs["S1"], theirs["S1_conf"])
+        assert_agree(ours, "total_order", theirs["ST"], theirs["ST_conf"])
+        # A pair with an idle factor is 0 to jaxinv, where SALib gives its estimator's noise.
+        if second_order and "none" not in set(ours["effect"]):
             pairs = analysis.interactions.query("output == @output")
-            ours["S2"] = pairs.sort_values(["factor", "other_factor"])
-        for (key, table), order in zip(ours.items(), TRUTH, strict=False):
-            pick = np.triu_indices(3, 1) if key == "S2" else ...
-            real = table[f"{order}_conf"].to_numpy() > 0  # where we know of no effect, we say 0
-            for suffix, tolerance in (("", {"atol": 1e-9}), ("_conf", {"rtol": 0.2})):
-                expected = theirs[key + suffix][pick][real]
-                np.testing.assert_allclose(table[order + suffix][real], expected, **tolerance)
+            pairs, upper = pairs.sort_values(["factor", "other_factor"]), np.triu_indices(3, 1)
+            assert_agree(pairs, "second_order", theirs["S2"][upper], theirs["S2_conf"][upper])
 
 
 @pytest.mark.parametrize("points", ["sobol", "independent"])

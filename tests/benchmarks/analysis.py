@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from SALib.analyze import sobol as salib
 
 import jaxinv
 from jaxinv.spec.resolved import SAMPLED_DESIGNS
 from jaxinv.sweep.designs.build import build_design
 from tests.benchmarks.harness import Figure, best_times
+from tests.sampling import salib_indices
 
 SPEC = Path(__file__).parents[2] / "sweeps/drivers.toml"
 # With the spec's five factors and a sixth, a base point has 8 rows, which makes 2^20 outputs.
@@ -34,13 +34,13 @@ def measure(device):
 
 def _against_salib(spec, device):
     names = [factor.column for factor in spec.sweep.factors]
-    problem, answers = {"num_vars": len(names), "names": names}, {}
+    answers = {}
     with tempfile.TemporaryDirectory() as folder:
         results = jaxinv.run(spec, Path(folder) / "run", device=device)
         outputs = results.to_pandas(["joint_profit"])["joint_profit"].to_numpy(float)
         contenders = {
             "ours": lambda: answers.update(ours=jaxinv.analyze(results)),
-            "theirs": lambda: answers.update(theirs=salib.analyze(problem, outputs, False, seed=1)),
+            "theirs": lambda: answers.update(theirs=salib_indices(outputs, names)),
         }
         seconds = best_times(contenders, rounds=3)
     ours = answers["ours"].indices.query("output == 'joint_profit'").set_index("factor").loc[names]

@@ -5,10 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from SALib.analyze import sobol as salib
 
 import jaxinv
-from tests.sampling import drawn, example_spec, inputs, store_run
+from tests.sampling import drawn, example_spec, inputs, salib_indices, store_run
 
 UNCERTAIN = """
     [sweep.vary]
@@ -46,8 +45,7 @@ def test_json_has_salibs_indices_in_the_promised_shape(cli, run):
     names = ["demand_at_r1", "production_cost", "defect_rate"]
     assert len(document["indices"]) == 5
     for output, by_factor in document["indices"].items():
-        values = frame[output].to_numpy(float)
-        theirs = salib.analyze({"num_vars": 3, "names": names}, values, False, seed=1)
+        theirs = salib_indices(frame[output].to_numpy(float), names)
         ours = pd.DataFrame(by_factor)[names].T
         assert list(ours) == ["first_order", "first_order_conf", "total_order", "total_order_conf"]
         np.testing.assert_allclose(ours["first_order"], theirs["S1"], atol=1e-9)
@@ -100,6 +98,8 @@ def test_a_folder_that_is_no_run_is_wrong_input(cli, tmp_path):
     status, out, err = cli("analyze", tmp_path)
     assert (status, out) == (2, "")
     assert "not a jaxinv result" in err
+    with pytest.raises(jaxinv.InputError, match="not a Spec"):
+        jaxinv.analyze(example_spec("grid", []))
 
 
 @pytest.mark.parametrize(
