@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxinv
+from jaxinv.cli.options import AsJson, Assignments, ModelName, SpecFile, base_case
 from jaxinv.cli.terminal import note, say, show_json, show_table
 from jaxinv.errors import InputError
 
@@ -22,7 +23,7 @@ _MOST_LISTED = 20
 
 
 def simulate(
-    spec_file: Annotated[Path, typer.Argument(metavar="SPEC")],
+    spec_file: SpecFile,
     shipments: Annotated[
         str | None,
         typer.Option(metavar="N,N", help="Each retailer's shipments per run. Default: the best."),
@@ -31,9 +32,9 @@ def simulate(
         str | None,
         typer.Option(metavar="T,T", help="Each retailer's time between two shipments."),
     ] = None,
-    model: str | None = None,
-    assignments: Annotated[list[str] | None, typer.Option("--set")] = None,
-    as_json: Annotated[bool, typer.Option("--json")] = False,
+    model: ModelName = None,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw the stocks to a .png, .svg or .pdf file."),
@@ -44,11 +45,8 @@ def simulate(
 ) -> None:
     """Play a policy through time, and set its profit beside the model's."""
     from jaxinv.analysis.lookup import retailer_position
-    from jaxinv.spec.capacity import require_feasible_base
-    from jaxinv.spec.overrides import with_overrides
 
-    spec = with_overrides(jaxinv.load_spec(spec_file), model=model, assignments=assignments or ())
-    require_feasible_base(spec)  # the simulator checks too, but only once JAX has loaded
+    spec = base_case(spec_file, model, assignments)
     counts, times = _numbers("--shipments", shipments), _numbers("--cycle-time", cycle_time)
     retailer_position(spec.retailer_names, retailer)
     if plot is not None:

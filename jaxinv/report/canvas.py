@@ -27,7 +27,8 @@ _OURS = "jaxinv"
 
 # In points: a subtitle's size and line spacing, and the room for ticks and a label below the axes.
 SMALL_TEXT, _LINE, _AXIS_DEPTH = 9, 12, 36
-_LETTERS_PER_INCH = 13
+# Of a subtitle, in a wide font such as matplotlib's own.
+_LETTERS_PER_INCH = 14.5
 
 _HOUSE_STYLE: dict[Any, Any] = {
     "axes.edgecolor": MUTED,
@@ -155,7 +156,7 @@ def round_numbers(low: float, high: float) -> Sequence[float]:
 
 
 def _locator(whole: bool) -> MaxNLocator:
-    return MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2)
+    return MaxNLocator(8, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2)
 
 
 class _FullNumbers(Formatter):

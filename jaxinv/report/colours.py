@@ -19,6 +19,8 @@ SEQUENTIAL, DIVERGING = "viridis", "RdBu"
 # Up to this many whole values each get a colour and a border of their own.
 _MOST_CLASSES = 40
 _MOST_TICKS = 14
+# A dip across zero by less than this share of the range would not show, and may be rounding.
+_ONE_SHADE = 1 / 256
 # In the order of the statuses: cool for those with figures, and warm or grey for the rest.
 _STATUS_COLOURS = (
     *(canvas.BLUE, canvas.SKY, canvas.GREEN, "#F0E442"),
@@ -54,7 +56,7 @@ def scale_for(column: Column, values: Floats) -> Scale:
                 colours = mpl.colors.to_rgba_array(_STATUS_COLOURS)[classes.astype(int)]
             bounds = np.append(classes - 0.5, classes[-1] + 0.5)
             return Scale(ListedColormap(colours), BoundaryNorm(bounds, len(classes)), classes)
-    if np.nanmin(values) < 0 < np.nanmax(values):
+    if min(-np.nanmin(values), np.nanmax(values)) > _ONE_SHADE * (high - low):
         reach = max(-low, high)
         return Scale(mpl.colormaps[DIVERGING], Normalize(-reach, reach))
     return Scale(mpl.colormaps[SEQUENTIAL], Normalize(low, high))

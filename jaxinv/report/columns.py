@@ -15,7 +15,7 @@ from jaxinv.model.status import STATUS_NAMES
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.names import WideNames
 from jaxinv.store.reading import take_rows
-from jaxinv.store.results import Results, open_results
+from jaxinv.store.results import Results
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -31,13 +31,6 @@ class Column(NamedTuple):
 
 
 STATUS = Column("status", "status")
-
-
-def finished(source: Source) -> Results:
-    """The results, opened if need be. Rows are found by number, so none may be missing."""
-    if isinstance(source, Results):
-        return source if source.complete else open_results(source.path)
-    return open_results(source)
 
 
 def retailer_column(spec: Spec, stored: str, position: int) -> Column:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
 from jaxinv.report.colours import DIVERGING, SEQUENTIAL
 from jaxinv.report.columns import STATUS, Column, Floats, Readings, retailer_column
-from jaxinv.report.regions import cell_edges
+from jaxinv.report.regions import cell_edges, level_ticks
 from jaxinv.report.views import Grid, View
 from jaxinv.spec.resolved import Factor, Spec
 from jaxinv.store.names import WideNames
@@ -29,7 +29,8 @@ _RETAILER_OUTPUTS = ("shipments", "cycle_time", "shipment_quantity")
 class Explorer:
     """A line for each factor and a plane for each pair, through the point nearest the base case.
 
-    `factors` and `retailers` come in order of interest, since the last may not fit.
+    The page opens on the first of the `views`, which has the first two `factors`. `retailers` come
+    in order of interest, since the last may not fit.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class Explorer:
             if levels == 2 or sum(plane.scenarios.size for plane in planes) <= _MOST_CELLS:
                 break
             levels = levels * 3 // 4
-        self.views = [grid.slice([factor], _LINE_LEVELS) for factor in factors] + planes
+        self.views = planes + [grid.slice([factor], _LINE_LEVELS) for factor in factors]
 
         inputs = {"scenario", "status", *(factor.column for factor in spec.sweep.factors)}
         self.outputs = [
@@ -83,7 +84,12 @@ class Explorer:
 
 def _describe(view: View, start: int) -> dict[str, Any]:
     axes = [
-        axis._asdict() | {"values": axis.values.tolist(), "edges": cell_edges(axis).tolist()}
+        axis._asdict()
+        | {
+            "values": axis.values.tolist(),
+            "edges": cell_edges(axis).tolist(),
+            "ticks": level_ticks(axis),
+        }
         for axis in view.axes
     ]
     return {"axes": axes, "start": start, "remarks": " ".join(view.remarks)}
@@ -101,4 +107,5 @@ def _base64(values: np.ndarray[Any, Any]) -> str:
 
 def _colours(name: str) -> list[str]:
     colormap = mpl.colormaps[name]
-    return [mpl.colors.to_hex(colormap(position)) for position in range(colormap.N)]
+    channels = colormap(np.arange(colormap.N), bytes=True)[:, :3]
+    return [f"#{colour.tobytes().hex()}" for colour in channels]

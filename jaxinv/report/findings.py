@@ -43,34 +43,27 @@ def find(spec: Spec, analysis: Analysis, base: Case | None, *, complete: bool) -
 
 def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
     names, usual = spec.retailer_names, analysis.policies.iloc[0]
-    counts, share = usual["shipments"], percent(usual["share"])
-    how_often = f"is best in {share} of the scenarios with figures"
+    among = "the solved scenarios" if analysis.risk["null_share"].iloc[0] else "the scenarios"
+    counts, how_often = usual["shipments"], f"best in {percent(usual['share'])} of {among}"
+    recurs = usual["scenarios"] > 1
     if base is None or base.scenario["joint_profit"] is None:
-        text = (
-            f"The policy that is best most often has {_shipments(names, counts)}. It {how_often}."
-        )
-        if usual["scenarios"] == 1 < len(analysis.policies):
-            return Finding(
-                "Best policy",
-                "No single policy",
-                "No two scenarios have the same best numbers of shipments.",
-            )
+        if not recurs and len(analysis.policies) > 1:
+            text = "No two scenarios have the same best numbers of shipments."
+            return Finding("Best policy", "No single policy", text)
+        text = f"The most frequent choice is {_shipments(names, counts)}. It is {how_often}."
         return Finding("Most frequent best policy", _in_short(counts), text)
 
     own = tuple(row["shipments"] for row in base.retailers)
-    times = joined([number(row["cycle_time"]) for row in base.retailers[:_MOST_NAMED]])
-    timing = f"The cycle time is {times}" if len(own) == 1 else f"The cycle times are {times}"
-    if len(own) > _MOST_NAMED:
-        timing += " for those named"
-    text = (
-        f"In the {base.label}, the best policy has {_shipments(names, own)}. "
-        f"{timing}, and joint profit is "
-        f"{number(base.scenario['joint_profit'], _PROFIT_DIGITS)}."
-    )
-    if analysis.scenarios > 1 and own == counts:
-        text += f" That number of shipments {how_often}."
-    elif usual["scenarios"] > 1:
-        text += f" The most frequent, {_in_short(counts)}, {how_often}."
+    text = f"In the {base.label}, the best policy has {_shipments(names, own)}"
+    if len(own) <= _MOST_NAMED:
+        times = joined([number(row["cycle_time"]) for row in base.retailers])
+        text += f", with {'cycle times' if len(own) > 1 else 'a cycle time'} of {times}"
+    text += f". It earns {number(base.scenario['joint_profit'], _PROFIT_DIGITS)}."
+    if recurs and own == counts:
+        text += f" That choice of shipments is also the most frequent: it is {how_often}."
+    elif recurs:
+        choice = _in_short(counts) if len(own) <= _MOST_NAMED else "another"
+        text += f" The most frequent choice is {choice}, {how_often}."
     return Finding("Best policy", _in_short(own), text)
 
 

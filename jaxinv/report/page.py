@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,11 @@ import jinja2
 
 from jaxinv.analysis.analyze import analyze_finished_rows
 from jaxinv.errors import InputError
-from jaxinv.report import tables
-from jaxinv.report.cases import base_case, extreme_cases
+from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
+from jaxinv.report import pictures, tables
+from jaxinv.report.cases import base_case
 from jaxinv.report.columns import Source
 from jaxinv.report.findings import find
-from jaxinv.report.pictures import Gallery, distributions, draw_gallery
 from jaxinv.report.saving import check_destination, write_file
 from jaxinv.store.layout import REPORT
 from jaxinv.store.results import Results, open_results
@@ -50,18 +51,15 @@ def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> 
 
 
 def _content(results: Results) -> dict[str, Any]:
-    spec, analysis = results.spec, analyze_finished_rows(results)
-    solved = not analysis.policies.empty
+    spec = results.spec
+    solved = any(name in results.status_counts for name in STATUS_NAMES[: LAST_WITH_FIGURES + 1])
     # Slices and rankings need every row: the finished part of a run is no fair sample of it.
     whole = solved and results.complete
+    # The analysis stays in this thread, where Ctrl-C can stop it: it alone grows with the run.
+    with ThreadPoolExecutor(1) as pool:
+        drawing = pool.submit(pictures.draw_maps, results) if whole else None
+        analysis = analyze_finished_rows(results)
     base = base_case(results) if whole else None
-    cases = [base] if base else []
-    if solved and (len(results) > 1 or not base):
-        cases += extreme_cases(results)[: len(results)]
-
-    policy_tables = list(tables.case_tables(spec, cases))
-    if solved and len(results) > 1:
-        policy_tables.append(tables.shipments_table(analysis))
     return {
         "name": results.path.resolve().name,
         "version": __version__,
@@ -73,10 +71,12 @@ def _content(results: Results) -> dict[str, Any]:
         "statuses": list(results.status_counts),
         "findings": list(find(spec, analysis, base, complete=results.complete)),
         "notes": analysis.notes,
-        "gallery": draw_gallery(results, analysis) if whole else Gallery(),
+        "maps": drawing.result() if drawing else None,
+        "driver_pictures": list(pictures.driver_pictures(results, analysis)) if whole else [],
         "driver_tables": list(tables.driver_tables(analysis)) if whole else [],
-        "policy_tables": policy_tables,
-        "distributions": list(distributions(analysis)),
+        "policy_pictures": list(pictures.policy_pictures(results, analysis)) if whole else [],
+        "policy_tables": list(tables.policy_tables(results, analysis, base)) if solved else [],
+        "distributions": list(pictures.distributions(analysis)),
         "risk_tables": list(tables.risk_tables(analysis)),
         "input_tables": [*tables.factor_tables(spec), tables.run_table(results)],
         "base_tables": list(tables.base_tables(spec)),

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,12 +12,12 @@ from jaxinv.analysis.findings import Analysis
 from jaxinv.report.columns import STATUS, Column, Readings, retailer_column
 from jaxinv.report.distribution import plot_distribution
 from jaxinv.report.explorer import Explorer
-from jaxinv.report.rankings import plot_sobol, plot_tornado
+from jaxinv.report.rankings import has_tornado, plot_sobol, plot_tornado
 from jaxinv.report.saving import render
 from jaxinv.report.shipments import plot_shipments
 from jaxinv.report.surface import columns_for, draw_view
-from jaxinv.report.views import Grid, View, choose_view, varied_factors
-from jaxinv.spec.resolved import Factor, Spec
+from jaxinv.report.views import Grid, choose_view, level_count, varied_factors
+from jaxinv.spec.resolved import Spec
 from jaxinv.store.results import Results
 
 # A figure for each of 50 retailers or 30 factors would bury the findings.
@@ -35,14 +34,59 @@ class Picture(NamedTuple):
     description: str
 
 
-@dataclass
-class Gallery:
-    """A page's figures, by section. `surface` stands in for the explorer where scripts are off."""
+class Maps(NamedTuple):
+    """A grid's slices. `surface` stands in for the explorer where scripts are off."""
 
-    drivers: list[Picture] = field(default_factory=list)
-    policy: list[Picture] = field(default_factory=list)
-    explorer: dict[str, Any] | None = None
-    surface: Picture | None = None
+    explorer: dict[str, Any]
+    surface: Picture
+    policies: list[Picture]
+
+
+def draw_maps(results: Results) -> Maps | None:
+    """The explorer and the policy maps, from one pass over the rows; None if not a grid."""
+    spec = results.spec
+    # A user gives the most values to the factors that are meant for a map.
+    factors = varied_factors(spec) if spec.sweep.design == "grid" else []
+    if not (finest := sorted(factors, key=level_count, reverse=True)):
+        return None
+    shown, grid = sorted(finest[:2], key=factors.index), Grid(spec, {})
+    explorer = Explorer(spec, grid, [*shown, *finest[2:]], _by_demand(spec))
+    view, columns = grid.slice(shown, _MOST_LEVELS), _featured_policies(spec)
+    scenarios = [each.scenarios for each in (view, *explorer.views)]
+    readings = Readings(results, [STATUS, *columns, *explorer.outputs], scenarios)
+
+    policies = []
+    for column in columns:
+        counts = readings.of(column, view.scenarios)
+        if len(np.unique(counts[counts > 0])) > 1:  # a map of one region shows nothing
+            policies.append(_picture(partial(draw_view, view, column, readings)))
+    surface = _picture(partial(draw_view, explorer.views[0], _PROFIT, readings))
+    return Maps(explorer.document(readings), surface, policies)
+
+
+def driver_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
+    """The factors' ranking and, where no explorer shows it, profit against the leading ones."""
+    spec = results.spec
+    yield from _sobol_bars(analysis, [_PROFIT])
+    if len(varied_factors(spec)) > 1 and has_tornado(analysis):
+        yield _picture(partial(plot_tornado, analysis))
+    if spec.sweep.design != "grid" and spec.sweep.factors:
+        rankings = (analysis.indices, analysis.swings, analysis.dgsm)
+        unranked = [factor.column for factor in spec.sweep.factors]
+        leaders = next((list(table["factor"]) for table in rankings if len(table)), unranked)
+        for factor in dict.fromkeys(leaders[:_FEATURED]):
+            view = choose_view(spec, factor, None, None, _MOST_LEVELS)
+            readings = Readings(results, columns_for(view, _PROFIT), [view.scenarios])
+            yield _picture(partial(draw_view, view, _PROFIT, readings))
+
+
+def policy_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
+    """What drives the largest retailers' shipment counts, and their profit at each count."""
+    spec = results.spec
+    yield from _sobol_bars(analysis, _featured_policies(spec))
+    if spec.output.shipment_grid:
+        for position in _featured_retailers(spec):
+            yield _picture(partial(plot_shipments, results, retailer=spec.retailer_names[position]))
 
 
 def distributions(analysis: Analysis) -> Iterator[Picture]:
@@ -52,73 +96,29 @@ def distributions(analysis: Analysis) -> Iterator[Picture]:
             yield _picture(partial(plot_distribution, analysis, value=output))
 
 
-def draw_gallery(results: Results, analysis: Analysis) -> Gallery:
-    """The figures of a finished run in which some scenario has figures."""
-    spec, gallery = results.spec, Gallery()
-    factors = _by_effect(spec, analysis)
-    retailers = np.argsort(np.negative(spec.retailer_values["demand"]), kind="stable").tolist()
-    featured = [retailer_column(spec, "shipments", i) for i in sorted(retailers[:_FEATURED])]
-
-    if len(analysis.indices):
-        varying = set(analysis.indices["output"][analysis.indices["effect"] == "some"])
-        for column in (_PROFIT, *featured):
+def _sobol_bars(analysis: Analysis, columns: list[Column]) -> Iterator[Picture]:
+    if len(indices := analysis.indices):
+        varying = set(indices["output"][indices["effect"] == "some"])
+        for column in columns:
             if column.name in varying:
-                section = gallery.drivers if column is _PROFIT else gallery.policy
-                section.append(_picture(partial(plot_sobol, analysis, value=column.name)))
-    elif len(factors) > 1 and (
-        len(analysis.main_effects) or len(analysis.swings.dropna(how="any"))
-    ):
-        gallery.drivers.append(_picture(partial(plot_tornado, analysis)))
-
-    if factors and spec.sweep.design == "grid":
-        _add_slices(gallery, results, factors, retailers, featured)
-    elif factors:
-        views = [choose_view(spec, f.column, None, None, _MOST_LEVELS) for f in factors[:_FEATURED]]
-        columns = [column for view in views for column in columns_for(view, _PROFIT)]
-        readings = Readings(results, columns, [view.scenarios for view in views])
-        gallery.drivers += [_view_picture(view, _PROFIT, readings) for view in views]
-
-    if spec.output.shipment_grid:
-        for position in sorted(retailers[:_FEATURED]):
-            name = spec.retailer_names[position]
-            gallery.policy.append(_picture(partial(plot_shipments, results, retailer=name)))
-    return gallery
+                yield _picture(partial(plot_sobol, analysis, value=column.name))
 
 
-def _add_slices(
-    gallery: Gallery,
-    results: Results,
-    factors: list[Factor],
-    retailers: list[int],
-    featured: list[Column],
-) -> None:
-    """The explorer and the policy maps, which share one pass over the rows."""
-    spec, grid = results.spec, Grid(results.spec, {})
-    explorer = Explorer(spec, grid, factors, retailers)
-    # The two leading factors, but a map needs more than a few levels to show its regions.
-    view = grid.slice(factors[:2], _MOST_LEVELS)
-    scenarios = [each.scenarios for each in (view, *explorer.views)]
-    readings = Readings(results, [STATUS, *featured, *explorer.outputs], scenarios)
-    gallery.explorer = explorer.document(readings)
-    gallery.surface = _view_picture(view, _PROFIT, readings)
-    gallery.policy += [_view_picture(view, column, readings) for column in featured]
+def _by_demand(spec: Spec) -> list[int]:
+    return np.argsort(np.negative(spec.retailer_values["demand"]), kind="stable").tolist()
 
 
-def _by_effect(spec: Spec, analysis: Analysis) -> list[Factor]:
-    """The factors that vary, with those first that move joint profit most."""
-    rankings = (analysis.indices, analysis.variance_shares, analysis.swings, analysis.dgsm)
-    ranked = next((table["factor"] for table in rankings if len(table)), ())
-    places = {name: place for place, name in enumerate(dict.fromkeys(ranked))}
-    return sorted(varied_factors(spec), key=lambda factor: places.get(factor.column, 0))
+def _featured_retailers(spec: Spec) -> list[int]:
+    return sorted(_by_demand(spec)[:_FEATURED])
 
 
-def _view_picture(view: View, column: Column, readings: Readings) -> Picture:
-    return _picture(partial(draw_view, view, column, readings))
+def _featured_policies(spec: Spec) -> list[Column]:
+    return [retailer_column(spec, "shipments", position) for position in _featured_retailers(spec)]
 
 
 def _picture(plot: Callable[..., Axes]) -> Picture:
     drawn: list[Axes] = []
     svg = render(lambda ax: drawn.append(plot(ax=ax)), "svg")
-    ax = drawn[0]
+    (ax,) = drawn
     description = f"{ax.get_title('left')}: {ax.get_ylabel()} against {ax.get_xlabel()}"
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", description)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from jaxinv.analysis.analyze import analyze
 from jaxinv.analysis.findings import Analysis
 from jaxinv.analysis.lookup import unknown
+from jaxinv.analysis.measures.section import ranked, rounding_error
 from jaxinv.errors import InputError
 from jaxinv.report import canvas
 from jaxinv.report.columns import Source
@@ -42,7 +43,10 @@ def plot_tornado(results: Source | Analysis, *, ax: Axes | None = None) -> Axes:
             bars are its main effects: means over all the other factors' values.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
-    bars, centre_label, remark = _tornado(analysed(results))
+    analysis = analysed(results)
+    if (tornado := _tornado(analysis)) is None:
+        raise _unsuited(analysis, "A tornado chart needs", ("one_at_a_time", "grid"))
+    bars, centre_label, remark = tornado
     centre = bars["base_profit"].iloc[0]
     with canvas.drawing(ax, bars["factor"]) as ax:
         bars, remarks = _rank(ax, bars, [remark])
@@ -59,7 +63,7 @@ def plot_tornado(results: Source | Analysis, *, ax: Axes | None = None) -> Axes:
                 "higher": above[0],
             }
         for row, bar in bars.iterrows():
-            if bar["highest_profit"] > bar["lowest_profit"]:
+            if bar["swing"] > rounding_error(bar["lowest_profit"], bar["highest_profit"]):
                 _note(ax, number(bar["value_at_lowest"]), bar["lowest_profit"], row, side=-1)
                 _note(ax, number(bar["value_at_highest"]), bar["highest_profit"], row, side=1)
             else:
@@ -120,23 +124,30 @@ def plot_sobol(
     return ax
 
 
-def _tornado(analysis: Analysis) -> _Tornado:
+def has_tornado(analysis: Analysis) -> bool:
+    """Whether `plot_tornado` has anything to draw."""
+    return _tornado(analysis) is not None
+
+
+def _tornado(analysis: Analysis) -> _Tornado | None:
     ends = "A bar's ends give the factor's value."
-    if len(swings := analysis.swings) and swings["swing"].notna().any():
-        remark = f"With all else as in the base case. {ends}"
-        return _Tornado(swings.dropna(subset="swing"), "base case", remark)
-    if len(effects := analysis.main_effects) and effects["effect"].notna().any():
-        ordered = effects.dropna(subset="effect").sort_values("joint_profit", kind="stable")
-        bars = ordered.groupby("factor", as_index=False).agg(
+    if len(swings := analysis.swings) and len(bars := swings.dropna(subset="swing")):
+        return _Tornado(bars, "base case", f"With all else as in the base case. {ends}")
+    if len(effects := analysis.main_effects):
+        varied = effects[effects.duplicated("factor", keep=False)].dropna(subset="effect")
+        by_factor = varied.sort_values("joint_profit", kind="stable").groupby("factor")
+        bars = by_factor.agg(
             lowest_profit=("joint_profit", "first"),
             highest_profit=("joint_profit", "last"),
             value_at_lowest=("value", "first"),
             value_at_highest=("value", "last"),
         )
+        bars["swing"] = bars["highest_profit"] - bars["lowest_profit"]
         bars["base_profit"] = analysis.risk.set_index("output").loc["joint_profit", "mean"]
-        widest_first = (bars["lowest_profit"] - bars["highest_profit"]).argsort(kind="stable")
-        return _Tornado(bars.iloc[widest_first], "mean", f"Means over the other factors. {ends}")
-    raise _unsuited(analysis, "A tornado chart needs", ("one_at_a_time", "grid"))
+        if len(bars):
+            widest_first = ranked(bars.reset_index(), "swing")
+            return _Tornado(widest_first, "mean", f"Means over the other factors. {ends}")
+    return None
 
 
 def _unsuited(analysis: Analysis, what_needs: str, designs: tuple[str, ...]) -> InputError:
@@ -149,11 +160,11 @@ def _unsuited(analysis: Analysis, what_needs: str, designs: tuple[str, ...]) -> 
     )
 
 
-def _rank(ax: Axes, ranked: pd.DataFrame, remarks: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def _rank(ax: Axes, factors: pd.DataFrame, remarks: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """Give each of the first factors a row, from the top. Returns them, indexed by their rows."""
-    bars = ranked.head(_MOST_BARS).reset_index(drop=True)
-    if len(bars) < len(ranked):
-        remarks = [*remarks, f"Shows the first {len(bars)} of {len(ranked):,} factors."]
+    bars = factors.head(_MOST_BARS).reset_index(drop=True)
+    if len(bars) < len(factors):
+        remarks = [*remarks, f"Shows the first {len(bars)} of {len(factors):,} factors."]
     canvas.set_height(ax, _FRAME + _BAR * len(bars))
     ax.set_yticks(bars.index, map(shortened, bars["factor"]), **canvas.literal())
     ax.set(ylim=(len(bars) - 0.4, -0.6), ylabel="factor")

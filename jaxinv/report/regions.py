@@ -19,6 +19,8 @@ from jaxinv.report.views import Axis
 _SEARCH_STEP, _DIGIT_REACH = 2.0, 3.0
 # The axes shrink by up to about this factor when a colour bar and a legend are laid out.
 _SHRINKAGE = 0.85
+# As many labels as fit side by side.
+_MOST_LEVEL_TICKS = 8
 
 
 def cell_edges(axis: Axis) -> Floats:
@@ -32,6 +34,15 @@ def cell_edges(axis: Axis) -> Floats:
     return np.exp(edges) if axis.log else edges
 
 
+def level_ticks(axis: Axis) -> list[float]:
+    """A coarse axis's own values, if their labels have room. Others would name no scenario."""
+    if not 0 < len(axis.values) <= _MOST_LEVEL_TICKS:
+        return []
+    places = np.log(axis.values) if axis.log else axis.values
+    roomy = np.all(np.diff(places) * _MOST_LEVEL_TICKS >= np.ptp(places))
+    return axis.values.tolist() if roomy else []
+
+
 def hatch(
     ax: Axes, cells: NDArray[np.bool_], pattern: str, x: Floats, y: Floats, transform: Transform
 ) -> Patch:
@@ -40,15 +51,14 @@ def hatch(
     (rows, starts), (_, stops) = np.nonzero(steps > 0), np.nonzero(steps < 0)
     left, right, bottom, top = x[starts], x[stops], y[rows], y[rows + 1]
     corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
-    outline = Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
-    style: dict[str, Any] = {
-        "facecolor": "none",
-        "edgecolor": MUTED,
-        "hatch": pattern,
-        "linewidth": 0,
-    }
-    ax.add_artist(PathPatch(outline, transform=transform, zorder=1.5, **style))
-    return Patch(**style)
+    shape = Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
+    style: dict[str, Any] = {"facecolor": "none", "hatch": pattern, "linewidth": 0, "zorder": 1.5}
+    # A white rim keeps the pattern visible on a cell of any colour.
+    for colour, width in (("white", 2.0), (MUTED, 0.8)):
+        patch = PathPatch(shape, transform=transform, edgecolor=colour, rasterized=True, **style)
+        patch.set_hatch_linewidth(width)
+        ax.add_artist(patch)
+    return Patch(edgecolor=MUTED, **style)
 
 
 def outline(ax: Axes, values: Floats, x: Floats, y: Floats) -> None:

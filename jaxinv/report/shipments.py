@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from jaxinv.analysis.analyze import finished_results
 from jaxinv.analysis.lookup import retailer_position
 from jaxinv.errors import InputError
 from jaxinv.model.status import Status
 from jaxinv.report import canvas
-from jaxinv.report.columns import Readings, Source, as_floats, finished, retailer_column
+from jaxinv.report.columns import Readings, Source, as_floats, retailer_column
 from jaxinv.report.views import Grid, held_values
 from jaxinv.report.wording import shortened
 from jaxinv.store.reading import column_names, take_rows
@@ -41,7 +42,7 @@ def plot_shipments(
         scenario: Picks the scenario by its number instead. Default, outside a grid: 0.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
-    results = finished(results)
+    results = finished_results(results)
     spec = results.spec
     column_names(results, "shipments")  # says how to get the table, if there is none
     position = retailer_position(spec.retailer_names, retailer)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from jaxinv.analysis.analyze import finished_results
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
 from jaxinv.report import canvas, colours, regions
 from jaxinv.report.columns import (
@@ -16,10 +17,9 @@ from jaxinv.report.columns import (
     Readings,
     Source,
     find_column,
-    finished,
 )
 from jaxinv.report.views import Axis, View, choose_view
-from jaxinv.report.wording import TITLES, joined, shortened
+from jaxinv.report.wording import TITLES, distinct_numbers, joined, shortened
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.
 _MOST_LEVELS = 1000
@@ -55,7 +55,7 @@ def plot_surface(
         at: Where a grid's other factors are held. Default: nearest the base case.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
-    results = finished(results)
+    results = finished_results(results)
     column = find_column(results.spec, value, retailer)
     view = choose_view(results.spec, x, y, at, _MOST_LEVELS)
     readings = Readings(results, columns_for(view, column), [view.scenarios])
@@ -75,7 +75,7 @@ def plot_policy(
 
     The default is the first retailer. The other arguments are those of `plot_surface`.
     """
-    results = finished(results)
+    results = finished_results(results)
     if retailer is None:
         retailer = results.spec.retailer_names[0]
     return plot_surface(results, x, y, value="shipments", retailer=retailer, at=at, ax=ax)
@@ -107,6 +107,9 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
             _value_axis(ax, column, values)
         for axis, edge in zip(view.axes, (ax.xaxis, ax.yaxis), strict=False):
             canvas.number_axis(edge, shortened(axis.name))
+            if ticks := regions.level_ticks(axis):
+                edge.set_ticks(ticks, distinct_numbers(ticks))
+                edge.set_ticks([], minor=True)
         canvas.legend_below(ax, _mark_base(ax, view.axes) | marks)
         canvas.headline(ax, _title(column), remarks)
     return ax
@@ -218,6 +221,7 @@ def _dots(ax: Axes, column: Column, values: Floats, places: list[Floats]) -> dic
         colours.colour_bar(ax, column, scale)
     if not missing.any():
         return {}
+    ax.update_datalim(np.column_stack(places), updatey=False)
     crosses = ax.scatter(places[0][missing], places[1][missing], rasterized=True, **cross)
     return {f"no {shortened(column.name)}": crosses}
 

@@ -1,14 +1,14 @@
 """The page's tables, as text ready to be set."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxinv.analysis.findings import Analysis
 from jaxinv.model.catalog import MODELS
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_NAMES, RETAILER_PARAMETERS
 from jaxinv.model.status import STATUS_MEANINGS
-from jaxinv.report.cases import Case
+from jaxinv.report.cases import Case, extreme_cases
 from jaxinv.report.wording import MISSING, joined, number, percent
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
 from jaxinv.store.results import Results
@@ -60,7 +60,19 @@ def _cell(value: Any, digits: int) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
+def policy_tables(results: Results, analysis: Analysis, base: Case | None) -> Iterator[Table]:
+    """The best policy in chosen scenarios and across all, of a run in which some have one."""
+    if results.spec.sweep.design == "table" and results.complete:
+        yield _scenario_table(results)
+    extremes = extreme_cases(results)
+    if len(results) == 1:
+        yield from _case_tables(results.spec, [base or extremes[0]._replace(label="one scenario")])
+    else:
+        yield from _case_tables(results.spec, [base, *extremes] if base else extremes)
+        yield _shipments_table(analysis)
+
+
+def _case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
     """Some scenarios side by side, and every retailer's policy in the first of them."""
     names = spec.retailer_names
     factors = [factor.column for factor in spec.sweep.factors]
@@ -72,7 +84,7 @@ def case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
             for position, name in enumerate(names)
             for column in _POLICY
         ]
-    elif cases:
+    else:
         figures = [*_POLICY, "retailer_profit", "manufacturer_profit"]
         policy = ([row[column] for column in ("retailer", *figures)] for row in cases[0].retailers)
         yield _table(f"Best policy: {cases[0].label}", ["retailer", *figures], policy)
@@ -81,7 +93,24 @@ def case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
         yield _table("Scenarios side by side", ["", *(case.label for case in cases)], rows)
 
 
-def shipments_table(analysis: Analysis) -> Table:
+def _scenario_table(results: Results) -> Table:
+    """A `table` run's first scenarios, which are the user's own cases, each with its policy."""
+    spec = results.spec
+    few = len(spec.retailer_names) <= _MOST_SIDE_BY_SIDE
+    labels = [*spec.sweep.keep, "status"]
+    columns = [*labels, "joint_profit", *(_POLICY[:2] if few else ())]
+    frame = results.to_pandas(columns, [("scenario", "<", _MOST_ROWS)])
+    rows = frame.astype(object).where(frame.notna(), None).itertuples()
+    headers = [
+        "scenario",
+        *labels,
+        *(name.replace("_at_", " at ", 1) for name in frame.columns[len(labels) :]),
+    ]
+    table = _table("Each scenario", headers, rows, labels=1 + len(labels))
+    return replace(table, omitted=len(results) - len(frame))
+
+
+def _shipments_table(analysis: Analysis) -> Table:
     """Each retailer's range of best shipment counts, and the most frequent one."""
     counts = analysis.shipments.groupby("retailer", sort=False)
     usual = analysis.shipments.loc[counts["share"].idxmax()]
@@ -89,7 +118,7 @@ def shipments_table(analysis: Analysis) -> Table:
     shares = map(percent, usual["share"])
     return _table(
         "Best number of shipments",
-        ["retailer", "fewest", "most", "most frequent", "its share of the scenarios with figures"],
+        ["retailer", "fewest", "most", "most frequent", "how often"],
         zip(usual["retailer"], fewest, most, usual["shipments"], shares, strict=True),
         bars=usual["share"],
     )

@@ -15,9 +15,7 @@ from jaxinv.report.wording import joined, number, shortened
 from jaxinv.spec.names import FactorNames
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
 from jaxinv.spec.size import scenario_count
-from jaxinv.sweep.designs.listed import GridDesign, OneAtATimeDesign, level_values
-
-LISTED_DESIGNS = ("grid", "one_at_a_time")
+from jaxinv.sweep.designs.listed import OneAtATimeDesign, level_values
 
 # A level this near to a value, relative to the factor's range, is that value but for rounding.
 _SAME_LEVEL = 1e-9
@@ -75,10 +73,8 @@ def choose_view(
 
 def varied_factors(spec: Spec) -> list[Factor]:
     """The factors, but for those to which a grid gives one value."""
-    if spec.sweep.design != "grid":
-        return list(spec.sweep.factors)
-    lengths = zip(spec.sweep.factors, GridDesign(spec).shape, strict=True)
-    return [factor for factor, length in lengths if length > 1]
+    is_grid = spec.sweep.design == "grid"
+    return [factor for factor in spec.sweep.factors if not is_grid or level_count(factor) > 1]
 
 
 def find_factor(spec: Spec, name: str) -> Factor:
@@ -118,9 +114,9 @@ class Grid:
         self._offsets: dict[str, int] = {}
         self.point: dict[str, float] = {}
         self.is_base = True
-        stride = GridDesign(spec).size
+        stride = scenario_count(spec)
         for factor in spec.sweep.factors:
-            stride //= _length(factor)
+            stride //= level_count(factor)
             values, positions = _sorted_levels(spec, factor)
             nearest = _nearest(factor, values, held.get(factor.column), _typical(spec, factor))
             self._levels[factor.column] = values, positions * stride
@@ -200,14 +196,15 @@ def _axis(spec: Spec, factor: Factor, values: Floats) -> Axis:
     return Axis(factor.column, base, log and not all_zero, values)
 
 
-def _length(factor: Factor) -> int:
+def level_count(factor: Factor) -> int:
+    """How many values the spec lists for a factor of a grid or `one_at_a_time` design."""
     assert isinstance(factor.values, Levels | Range)
     return len(factor.values)
 
 
 def _sorted_levels(spec: Spec, factor: Factor) -> tuple[Floats, Integers]:
     """The factor's distinct values in ascending order, and where each stands in the spec."""
-    return np.unique(level_values(spec, factor, np.arange(_length(factor))), return_index=True)
+    return np.unique(level_values(spec, factor, np.arange(level_count(factor))), return_index=True)
 
 
 def _thin(factor: Factor, count: int, most: int, remarks: list[str]) -> Integers:

@@ -9,6 +9,8 @@ const BAR = { left: PLOT.left + PLOT.width + 14, width: 14 };
 const INK = "#1c2430";
 // The values have seven digits, so a smaller difference is rounding.
 const ROUNDING = 3e-7;
+// A dip across zero by less than this share of the range would not show, and may be rounding.
+const ONE_SHADE = 1 / 256;
 const LONGEST_LABEL = 56;
 
 function format(value, digits = 6) {
@@ -18,26 +20,31 @@ function format(value, digits = 6) {
   return (value + 0).toLocaleString("en-US", options).replace("E", "e").replaceAll("-", "−");
 }
 
-/** Maps `low` to 0 and `high` to 1, and knows the round numbers between them. */
-function makeScale(low, high, { log = false, whole = false } = {}) {
-  const warp = log ? Math.log10 : (value) => value;
-  const place = (value) => (warp(value) - warp(low)) / (warp(high) - warp(low));
-  const multiples = (step, from, to) =>
-    Array.from({ length: Math.floor(to / step) - Math.ceil(from / step) + 1 }, (_, index) =>
-      (Math.ceil(from / step) + index) * step);
-  let ticks;
+function multiples(step, low, high) {
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => (first + at) * step);
+}
+
+function roundNumbers(low, high, { log, whole }) {
   if (log && high > 10 * low) {
-    const decades = warp(high) - warp(low);
-    ticks = multiples(Math.ceil(decades / 8), Math.floor(warp(low)), warp(high))
+    const decades = Math.log10(high / low);
+    return multiples(Math.ceil(decades / 8), Math.floor(Math.log10(low)), Math.log10(high))
       .flatMap((power) => (decades < 3 ? [1, 2, 5] : [1]).map((first) => first * 10 ** power))
       .filter((tick) => tick >= low && tick <= high);
-  } else {
-    const rough = (high - low) / 7;
-    const power = 10 ** Math.floor(Math.log10(rough));
-    const step = power * [1, 2, 5, 10].find((first) => first * power >= rough);
-    ticks = multiples(whole ? Math.max(step, 1) : step, low, high);
   }
-  return { place, ticks };
+  const rough = (high - low) / 8;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((first) => first * power >= rough);
+  return multiples(whole ? Math.max(step, 1) : step, low, high);
+}
+
+/** Places `low` at 0 and `high` at 1. `kind` is a slice's axis, or an output. */
+function makeScale(low, high, kind) {
+  const warp = kind.log ? Math.log : (value) => value;
+  return {
+    place: (value) => (warp(value) - warp(low)) / (warp(high) - warp(low)),
+    ticks: kind.ticks?.length ? kind.ticks : roundNumbers(low, high, kind),
+  };
 }
 
 /** The range to show. A constant gets some room, so that its rounding shows as no pattern. */
@@ -47,7 +54,7 @@ function valueRange(values) {
   const high = present.reduce((a, b) => Math.max(a, b), -Infinity);
   if (!present.length) return null;
   const room = high - low > ROUNDING * Math.max(-low, high) ? 0 : 0.01 * Math.abs(high) || 1;
-  return { low: low - room, high: high + room, changesSign: low < 0 && high > 0 && !room };
+  return { low: low - room, high: high + room, changesSign: !room && Math.min(-low, high) > ONE_SHADE * (high - low) };
 }
 
 function add(tag, attributes, text = "") {
@@ -55,6 +62,14 @@ function add(tag, attributes, text = "") {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.textContent = text;
   return svg.appendChild(element);
+}
+
+/** Enough digits to tell the ticks apart. */
+function tickDigits({ ticks }) {
+  let digits = 4;
+  const exact = (tick) => Math.abs(tick.toPrecision(digits) - tick) <= 1e-3 * Math.abs(ticks[1] - ticks[0] || tick);
+  while (digits < 15 && !ticks.every(exact)) digits++;
+  return digits;
 }
 
 const across = (place) => PLOT.left + place * PLOT.width;
@@ -72,7 +87,7 @@ function addTicksBelow(scale, name) {
   for (const tick of scale.ticks) {
     const x = across(scale.place(tick));
     add("path", { d: `M${x} ${bottom}v5`, stroke: INK });
-    add("text", { x, y: bottom + 20, "text-anchor": "middle" }, format(tick, 10));
+    add("text", { x, y: bottom + 20, "text-anchor": "middle" }, format(tick, tickDigits(scale)));
   }
   addLabel(name, across(0.5), VIEW.height - 8, 0);
 }
@@ -83,7 +98,7 @@ function addTicksBeside(scale, name, x, side) {
     const y = upwards(scale.place(tick));
     const anchor = side < 0 ? "end" : "start";
     add("path", { d: `M${x} ${y}h${5 * side}`, stroke: INK });
-    add("text", { x: x + 8 * side, y: y + 4, "text-anchor": anchor }, format(tick, 10));
+    add("text", { x: x + 8 * side, y: y + 4, "text-anchor": anchor }, format(tick, tickDigits(scale)));
   }
   addLabel(name, side < 0 ? 14 : VIEW.width - 6, upwards(0.5), -90);
 }

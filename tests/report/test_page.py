@@ -1,0 +1,122 @@
+import functools
+import shutil
+from html.parser import HTMLParser
+
+import duckdb
+import pytest
+
+import jaxinv
+from jaxinv.report.wording import distinct_numbers, number, percent, shortened
+from tests.report.runs import HOSTILE, SPECS
+
+pytestmark = pytest.mark.filterwarnings("ignore:The base case")
+
+
+class Page(HTMLParser):
+    """A report's tags, and the text that a reader sees in each section."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.code, self._texts, self._section = [], [], {}, "top"
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        self._section = dict(attrs)["id"] if tag == "section" else self._section
+
+    def handle_data(self, data):
+        if self.cdata_elem is None:
+            self._texts.setdefault(self._section, []).extend(data.split())
+        if [tag for tag, _ in self.tags[-2:]] == ["pre", "code"] and data.strip():
+            self.code.append(data)
+
+    def __getitem__(self, section):
+        return " ".join(self._texts.get(section, ()))
+
+    def pictures(self):
+        return [attrs["alt"].split(":")[0] for tag, attrs in self.tags if tag == "img"]
+
+
+@pytest.fixture(scope="module")
+def page(report):
+    return functools.cache(lambda name: Page(report(name)))
+
+
+@pytest.mark.parametrize("name", SPECS)
+def test_every_design_gets_a_page_that_stands_alone(page, run, name):
+    links = [attrs.get("src") or attrs.get("href") or "data:" for _, attrs in page(name).tags]
+    assert all(link.startswith("data:") for link in links)
+    assert f"jaxinv {jaxinv.__version__}" in page(name)["inputs"]
+    assert " nan" not in page(name)["findings"] + page(name)["risk"] + page(name)["drivers"]
+    assert str(run(name).path.parent) not in page(name)["data"]
+
+
+def test_the_findings_are_the_datas(page, run):
+    rows, findings = run("grid").to_pandas(), page("grid")["findings"]
+    infeasible = (rows.status == "infeasible").sum()
+    assert "base case, the best policy has 13 shipments a run for r1 and 9 for r2" in findings
+    assert "It earns 156,860" in findings
+    assert f"from {rows.joint_profit.min():,.0f} to {rows.joint_profit.max():,.0f}" in findings
+    assert f"{infeasible} scenarios ({infeasible / len(rows):.1%}) are infeasible" in findings
+    assert "What drives profit demand_scale" in findings
+    assert f"loses {rows.regret.mean():,.4g} per unit time on average" in findings
+
+
+@pytest.mark.parametrize(
+    ("name", "driver", "picture"),
+    [
+        ("single", None, "Profit against n for r1"),
+        ("one_at_a_time", "retail_price has the widest swing", "How far each factor moves"),
+        ("saltelli", "retail_price accounts for", "What drives joint_profit"),
+        ("random", "production_rate ranks first", "Regret of keeping"),
+        ("grid", "demand_scale alone accounts for", "Best number of shipments for r2"),
+    ],
+)
+def test_each_design_is_judged_by_its_own_measure(page, name, driver, picture):
+    findings = page(name)["findings"]
+    assert driver in findings if driver else "What drives" not in findings
+    assert any(title.startswith(picture) for title in page(name).pictures())
+
+
+def test_names_and_labels_stay_text(page):
+    for name in HOSTILE:
+        assert f"demand_at_{name}" in page("hostile")["inputs"]
+    assert [tag for tag, _ in page("hostile").tags].count("script") == 2
+    assert "<b>lean</b>" in page("table")["policy"]
+
+
+def test_a_wholly_infeasible_run_says_so(page):
+    assert "Every scenario is infeasible" in page("infeasible")["top"]
+    assert page("infeasible").pictures() == []
+
+
+@pytest.mark.parametrize("parts_kept", [0, 1])
+def test_an_unfinished_run_says_so_and_ranks_nothing(run, tmp_path, parts_kept):
+    folder = shutil.copytree(run("grid").path, tmp_path / "cut")
+    parts = sorted((folder / "scenarios").iterdir(), reverse=True)
+    assert len(parts) > 1
+    for part in parts[parts_kept:]:
+        part.unlink()
+    stored = len(jaxinv.open_results(folder, allow_unfinished=True))
+    page = Page(jaxinv.write_report(folder))
+    assert f"This run is unfinished. It holds {stored:,} of its 2,775 scenarios" in page["top"]
+    assert not page["drivers"]
+    assert not page["explore"]
+
+
+def test_the_snippets_load_the_run(page, run, monkeypatch):
+    monkeypatch.chdir(run("grid").path)
+    pandas, polars, sql, _, own = page("grid").code
+    for snippet in (pandas, f"{polars}.collect()", own):
+        exec(snippet, names := {})
+        assert len(names["scenarios"]) == len(run("grid"))
+    assert duckdb.sql(sql).df().joint_profit[0] == names["scenarios"].joint_profit.max()
+
+
+def test_numbers_are_never_rounded_into_something_else():
+    values = (156860.074, -0.0, 0.20149, -1234.5678, 3e-7, 2e15, float("nan"))
+    assert " ".join(map(number, values)) == "156,860 0 0.2015 −1,235 3e−07 2e+15 –"
+    assert distinct_numbers([156860.25, 156860.5]) == ["156,860.25", "156,860.5"]
+    shares = (0, 1e-9, 0.125, 1 - 1e-9, 1)
+    assert list(map(percent, shares)) == ["0%", "under 0.1%", "12.5%", "over 99.9%", "100%"]
+    assert shortened("a" * 60 + "1") != shortened("a" * 60 + "2")
