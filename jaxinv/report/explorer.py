@@ -16,11 +16,12 @@ from jaxinv.report.regions import cell_edges, level_ticks
 from jaxinv.report.views import Grid, View
 from jaxinv.spec.resolved import Factor, Spec
 from jaxinv.store.names import WideNames
+from jaxinv.store.results import Results
 
 # A value takes 5⅓ bytes in the page, so these keep the slices within about 3 MB.
 _MOST_VALUES, _MOST_CELLS = 600_000, 30_000
-# At these many levels, a cell or a line's segment is a few pixels wide.
-_PLANE_LEVELS, _LINE_LEVELS = 128, 400
+# At this many levels, a cell or a line's segment is a few pixels wide.
+_MOST_LEVELS = 128
 # A grid may have any number of retailers, and a menu should stay one that a reader can scan.
 _MOST_RETAILERS = 60
 _RETAILER_OUTPUTS = ("shipments", "cycle_time", "shipment_quantity")
@@ -38,26 +39,32 @@ class Explorer:
     ) -> None:
         self._factors = [factor.column for factor in factors]
         pairs = list(itertools.combinations(factors, 2))
-        levels = _PLANE_LEVELS
+        levels = _MOST_LEVELS
         while True:
             planes = [grid.slice(pair, levels) for pair in pairs]
             if levels == 2 or sum(plane.scenarios.size for plane in planes) <= _MOST_CELLS:
                 break
             levels = levels * 3 // 4
-        self.views = planes + [grid.slice([factor], _LINE_LEVELS) for factor in factors]
+        self.views = planes + [grid.slice([factor], _MOST_LEVELS) for factor in factors]
 
         inputs = {"scenario", "status", *(factor.column for factor in spec.sweep.factors)}
-        self.outputs = [
+        self._outputs = [
             Column(name, name) for name in WideNames(spec).of_scenario if name not in inputs
         ]
         room = _MOST_VALUES // sum(view.scenarios.size for view in self.views)
-        fitting = min(max((room - len(self.outputs)) // len(_RETAILER_OUTPUTS), 1), _MOST_RETAILERS)
-        self.outputs += [
+        fitting = min(
+            max((room - len(self._outputs)) // len(_RETAILER_OUTPUTS), 1), _MOST_RETAILERS
+        )
+        self._outputs += [
             retailer_column(spec, stored, position)
             for stored in _RETAILER_OUTPUTS
             for position in sorted(retailers[:fitting])
         ]
         self._left_out = max(len(retailers) - fitting, 0)
+
+    def read(self, results: Results) -> Readings:
+        """Every output in every view."""
+        return Readings(results, [STATUS, *self._outputs], [view.scenarios for view in self.views])
 
     def document(self, readings: Readings) -> dict[str, Any]:
         """What the page's script draws from."""
@@ -71,7 +78,7 @@ class Explorer:
             "outputs": [
                 {"name": output.name, "whole": output.stored == "shipments"}
                 | _pack(readings.of(output, scenarios))
-                for output in self.outputs
+                for output in self._outputs
             ],
             "status": _base64(readings.of(STATUS, scenarios).astype(np.uint8)),
             "retailersLeftOut": self._left_out,

@@ -16,7 +16,7 @@ from jaxinv.report.rankings import has_tornado, plot_sobol, plot_tornado
 from jaxinv.report.saving import render
 from jaxinv.report.shipments import plot_shipments
 from jaxinv.report.surface import columns_for, draw_view
-from jaxinv.report.views import Grid, choose_view, level_count, varied_factors
+from jaxinv.report.views import Grid, View, choose_view, level_count, varied_factors
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.results import Results
 
@@ -43,25 +43,30 @@ class Maps(NamedTuple):
 
 
 def draw_maps(results: Results) -> Maps | None:
-    """The explorer and the policy maps, from one pass over the rows; None if not a grid."""
+    """The explorer and the policy maps; None unless the run is a grid in which something varies."""
     spec = results.spec
-    # A user gives the most values to the factors that are meant for a map.
     factors = varied_factors(spec) if spec.sweep.design == "grid" else []
-    if not (finest := sorted(factors, key=level_count, reverse=True)):
+    if not factors:
         return None
+    # A user gives the most values to the factors that are meant for a map.
+    finest = sorted(factors, key=level_count, reverse=True)
     shown, grid = sorted(finest[:2], key=factors.index), Grid(spec, {})
     explorer = Explorer(spec, grid, [*shown, *finest[2:]], _by_demand(spec))
-    view, columns = grid.slice(shown, _MOST_LEVELS), _featured_policies(spec)
-    scenarios = [each.scenarios for each in (view, *explorer.views)]
-    readings = Readings(results, [STATUS, *columns, *explorer.outputs], scenarios)
+    readings = explorer.read(results)
+    return Maps(
+        explorer.document(readings),
+        surface=_picture(partial(draw_view, explorer.views[0], _PROFIT, readings)),
+        policies=list(_policy_maps(results, grid.slice(shown, _MOST_LEVELS))),
+    )
 
-    policies = []
+
+def _policy_maps(results: Results, view: View) -> Iterator[Picture]:
+    columns = _featured_policies(results.spec)
+    readings = Readings(results, [STATUS, *columns], [view.scenarios])
     for column in columns:
         counts = readings.of(column, view.scenarios)
         if len(np.unique(counts[counts > 0])) > 1:  # a map of one region shows nothing
-            policies.append(_picture(partial(draw_view, view, column, readings)))
-    surface = _picture(partial(draw_view, explorer.views[0], _PROFIT, readings))
-    return Maps(explorer.document(readings), surface, policies)
+            yield _picture(partial(draw_view, view, column, readings))
 
 
 def driver_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:

@@ -73,7 +73,8 @@ def take_rows(
         if not _among(rows, start, part.span.size * each).size:
             continue
         with _opened(results, table, part.span) as file:
-            parquet = pq.ParquetFile(file)
+            # Most rows are dropped, so their statuses are not worth spelling out.
+            parquet = pq.ParquetFile(file, read_dictionary=["status"])
             for index in range(parquet.num_row_groups):
                 size = parquet.metadata.row_group(index).num_rows
                 if (wanted := _among(rows, start, size)).size:
