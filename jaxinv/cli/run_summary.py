@@ -28,7 +28,7 @@ def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int]
         return
     spec = results.spec
     say(
-        f"{results.path} holds all {counted(len(results), 'scenario')}: model {spec.model}, "
+        f"{results.path} is complete: {counted(len(results), 'scenario')}, model {spec.model}, "
         f"design {spec.sweep.design}, {counted(len(spec.retailer_names), 'retailer')}.\n"
     )
     _show_statuses(results)

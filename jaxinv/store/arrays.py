@@ -11,9 +11,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+# NumPy copies into C order row by row. Up to this width, column by column is several times faster.
+_FEW_COLUMNS = 8
+
 
 def number_column(values: NDArray[Any], missing: NDArray[np.bool_] | None = None) -> pa.Array:
     """The values in C order, with a null wherever `missing` is set or a value is NaN."""
+    if values.ndim == 2 and values.shape[1] <= _FEW_COLUMNS and not values.flags.c_contiguous:
+        values = np.stack(list(values.T), axis=1)
     flat = np.ascontiguousarray(values).reshape(-1)
     if missing is None and flat.dtype.kind == "f":
         missing = np.isnan(flat)

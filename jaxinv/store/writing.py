@@ -1,6 +1,7 @@
 """Writing one part: a Parquet file for each table, which appears whole or not at all."""
 
 import contextlib
+import inspect
 import json
 import uuid
 from collections import Counter
@@ -17,8 +18,11 @@ from jaxinv.store.parts import FOOTER_KEY, Part
 
 # Smaller batches are gathered into one row group, since each costs a footer entry per column.
 _ROW_GROUP_BYTES = 2 << 20
-# Values encoded between checks of the page size. The default of 1,024 is a quarter slower.
-_ENCODING_BATCH = 16_384
+# Values are encoded in long runs, into pages that only their megabyte limits: a quarter faster
+# than the defaults. Older pyarrow has no limit on a page's rows, and no option for it.
+_PAGING = {"write_batch_size": 2**16}
+if "max_rows_per_page" in inspect.signature(pq.ParquetWriter).parameters:
+    _PAGING["max_rows_per_page"] = 2**17
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ def _encoding(schema: pa.Schema, inputs: frozenset[str]) -> dict[str, Any]:
         "compression": {name: "none" if name in figures else "snappy" for name in schema.names},
         # Bounds let a filter skip row groups. Every row group holds every retailer.
         "write_statistics": [name for name in schema.names if name != "retailer"],
-        "write_batch_size": _ENCODING_BATCH,
         # With Arrow's own schema in the file, coded text would be read back as categories.
         "store_schema": False,
+        **_PAGING,
     }
