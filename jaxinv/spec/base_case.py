@@ -7,10 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxinv.errors import InputError
-from jaxinv.model.catalog import check_model
+from jaxinv.model.catalog import MAX_RETAILERS, check_model
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
 from jaxinv.spec.files import find_file
-from jaxinv.spec.limits import MAX_RETAILERS
 from jaxinv.spec.lineage import SpecFile
 from jaxinv.spec.names import (
     check_retailer_names,

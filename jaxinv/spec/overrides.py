@@ -1,22 +1,16 @@
-"""Changes to a spec's base case from the command line: `--model` and `--set NAME=VALUE`."""
+"""Changes to a spec's base case from the command line: `--set NAME=VALUE`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxinv.model.catalog import check_model
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.spec.names import FactorNames, check_overlaps
 from jaxinv.spec.problems import Place, attempt, checking, shown
 from jaxinv.spec.resolved import Factor, Spec
-from jaxinv.spec.validation import number
 
 
-def with_overrides(
-    spec: Spec, *, model: str | None = None, assignments: Sequence[str] = ()
-) -> Spec:
-    """`spec` with another model, and with each `NAME=VALUE` set in its base case."""
-    if model is not None:
-        spec = replace(spec, model=check_model(model))
+def with_overrides(spec: Spec, *, assignments: Sequence[str]) -> Spec:
+    """`spec` with each `NAME=VALUE` set in its base case."""
     names = FactorNames(spec.retailer_names)
     with checking() as root:
         assigned = []
@@ -38,12 +32,9 @@ def with_overrides(
 
 def _value(text: str, place: Place) -> float:
     try:
-        value = float(text)
+        return float(text)
     except ValueError:
         place.abandon(f"{shown(text)} is not a number. Write it like 1500, 0.05 or 5e-2.")
-    if number(value, place) != value:
-        place.abandon()
-    return value
 
 
 def _assigned(spec: Spec, factor: Factor, value: float, place: Place) -> Spec:

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from jaxinv.model.catalog import MODELS
+from jaxinv.model.catalog import MODELS, PLANNING_MODEL
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS, Parameter
 
-_MODEL = "balanced"
 # Room for the longest name and its value, so that the comments line up.
 _COMMENT_COLUMN = 31
 
@@ -49,10 +48,9 @@ costs = false      # each revenue and cost of each retailer's channel
 
 def starter_spec() -> str:
     """A commented spec with a small sweep, ready to run."""
-    others = (f'# Pick "{name}" {use}.' for name, use in MODELS.items() if name != _MODEL)
     return _TEMPLATE.format(
-        models="\n".join([f'# "{_MODEL}" is the model {MODELS[_MODEL]}.', *others]),
-        model=_MODEL,
+        models="\n".join(f'# Pick "{name}" {use}.' for name, use in MODELS.items()),
+        model=PLANNING_MODEL,
         chain=_commented(CHAIN_PARAMETERS),
         first_retailer=_commented(RETAILER_PARAMETERS),
         second_retailer="\n".join(_setting(parameter, 1) for parameter in RETAILER_PARAMETERS),

@@ -17,6 +17,8 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _DEEP_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_NESTING}}}")
+# Past any float. Python refuses to parse or print an integer not much longer.
+_ENDLESS_NUMBER = re.compile(r"\b[0-9]\w{999}")
 _BRACKET = re.compile(r"[\[\]{}]")
 
 # What a line that TOML refuses looks like, and what to write instead. The first match is given.
@@ -45,16 +47,18 @@ def read_toml(path: Path, place: Place) -> dict[str, Any]:
             )
         stream = io.BytesIO(content)
         text = io.TextIOWrapper(stream, detect_encoding(stream, place), newline=None).read()
-    if _is_too_deep(text):
+    structure = _STRING_OR_COMMENT.sub("", text)
+    if _ENDLESS_NUMBER.search(structure):
+        place.abandon("holds a number with hundreds of digits. Write it like 1.5e6.")
+    if _is_too_deep(structure):
         place.abandon(f"is nested too deeply: the limit is {MAX_NESTING} levels.")
     try:
         return tomllib.loads(text)
-    except ValueError as error:  # also what Python raises for an integer of thousands of digits
+    except tomllib.TOMLDecodeError as error:
         place.abandon(f"is not valid TOML: {error}.{_advice(text, str(error))}")
 
 
-def _is_too_deep(text: str) -> bool:
-    structure = _STRING_OR_COMMENT.sub("", text)
+def _is_too_deep(structure: str) -> bool:
     depth = 0
     for bracket in _BRACKET.finditer(structure):
         depth += 1 if bracket[0] in "[{" else -1
@@ -66,8 +70,6 @@ def _is_too_deep(text: str) -> bool:
 def _advice(text: str, error: str) -> str:
     lines = text.split("\n")
     number = re.search(r"at line (\d+)", error)
-    if number is None and "end of document" not in error:
-        return ""
     line = lines[int(number[1]) - 1 if number else -1][:_LONGEST_ADVISED_LINE].strip()
     if not line:
         return " Close every quote and bracket."

@@ -169,8 +169,8 @@ def test_too_many_retailers_are_refused(write_spec):
 
 def test_overrides_set_the_chain_all_retailers_or_one():
     assignments = ["P=9000", "holding_cost = 1", "D_at_r2=1e3", "order_cost_scale=2"]
-    spec = with_overrides(load_spec(EXAMPLE), model="balanced", assignments=assignments)
-    assert (spec.model, spec.chain_values["production_rate"]) == ("balanced", 9000)
+    spec = with_overrides(load_spec(EXAMPLE), assignments=assignments)
+    assert spec.chain_values["production_rate"] == 9000
     assert spec.retailer_values["holding_cost"] == (1, 1)
     assert spec.retailer_values["demand"] == (2000, 1000)
     assert spec.retailer_values["order_cost"] == (200, 300)

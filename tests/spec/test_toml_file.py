@@ -73,29 +73,19 @@ def test_brackets_and_dots_in_comments_and_text_are_no_nesting(write_spec):
     assert "Unknown model" in refusal(write_spec(f"model = '''\n{noise}'''"))
 
 
+@pytest.mark.parametrize("start", ["1", "0x"])
+def test_an_endless_number_is_refused(write_spec, start):
+    assert "hundreds of digits" in refusal(write_spec(f"chain.S = {start}{'1' * 5000}"))
+
+
 def test_an_oversized_spec_is_refused(write_spec):
     assert "limit of 16 MB" in refusal(write_spec("#" * 2**24))
 
 
 KEYS = "design vary samples seed correlation keep table dist low high from to steps values S D name"
+SCALARS = "0 1 -1 0.5 1e308 nan true 'S' 'beta' 'sobol' 'table' '' 2021-01-01"
 VALUES = st.recursive(
-    st.sampled_from(
-        [
-            "0",
-            "1",
-            "-1",
-            "0.5",
-            "1e308",
-            "nan",
-            "true",
-            "'S'",
-            "'beta'",
-            "'sobol'",
-            "'table'",
-            "''",
-            "2021-01-01",
-        ]
-    ),
+    st.sampled_from(SCALARS.split()),
     lambda inner: (
         st.lists(inner, max_size=3).map(lambda items: f"[{', '.join(items)}]")
         | st.dictionaries(st.sampled_from(KEYS.split()), inner, max_size=4).map(
@@ -104,25 +94,12 @@ VALUES = st.recursive(
     ),
     max_leaves=8,
 )
-PLACES = [
-    "model",
-    "chain",
-    "retailers",
-    "sweep",
-    "output",
-    "sweep.design",
-    "sweep.vary.S",
-    "sweep.vary.D",
-    "sweep.samples",
-    "sweep.correlation",
-    "sweep.keep",
-    "output.shipment_grid",
-    "retailers.file",
-]
+PLACES = """model chain retailers sweep output sweep.design sweep.vary.S sweep.vary.D sweep.samples
+sweep.correlation sweep.keep output.shipment_grid retailers.file"""
 
 
 @settings(max_examples=200)
-@given(st.dictionaries(st.sampled_from(PLACES), VALUES, max_size=4))
+@given(st.dictionaries(st.sampled_from(PLACES.split()), VALUES, max_size=4))
 def test_any_value_anywhere_gives_a_spec_or_a_refusal(write_spec, settings_by_place):
     path = write_spec("\n".join(f"{key} = {value}" for key, value in settings_by_place.items()))
     with warnings.catch_warnings(), contextlib.suppress(JaxinvError):

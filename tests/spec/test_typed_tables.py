@@ -54,6 +54,12 @@ def test_typed_labels_keep_their_types():
     assert table_columns(spec) == {"setup_cost": [1, 2]} | labels
 
 
+def test_a_label_of_another_type_is_another_table(table_spec):
+    text = load_spec(table_spec("S,id\n5,1\n", "keep = ['id']"))
+    assert load_spec(EXAMPLE, table=pa.table({"S": [5], "id": [1]}), keep=["id"]) == text
+    assert load_spec(EXAMPLE, table=pa.table({"S": [5], "id": ["1"]}), keep=["id"]) != text
+
+
 def test_missing_values_are_empty_cells():
     frame = pd.DataFrame({"S": [1, None, None], "u": [2, None, 4]})
     with pytest.warns(JaxinvWarning) as caught:

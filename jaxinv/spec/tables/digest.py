@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,15 +19,20 @@ class Digests:
 
     def __init__(self) -> None:
         self._hashes: defaultdict[str, hashlib._Hash] = defaultdict(hashlib.sha256)
+        self._types: dict[str, pa.DataType] = {}
 
     def update(self, batch: Batch) -> None:
         """Take in the next rows."""
         for name, figures in batch.figures.items():
             self._hashes[name].update(figures.data)
         for name, labels in batch.labels.items():
+            self._types[name] = labels.type
             text = labels.cast(pa.string()).fill_null("")
             self._hashes[name].update(joined_bytes(pc.binary_join_element_wise(text, "", "\0")))
 
-    def result(self) -> dict[str, str]:
-        """Each column's digest."""
-        return {name: digest.hexdigest()[:_DIGITS] for name, digest in self._hashes.items()}
+    def result(self, whole_labels: Sequence[str]) -> dict[str, str]:
+        """Each column's digest. A label's type counts too, since a run's parts must share it."""
+        digests = {name: digest.copy() for name, digest in self._hashes.items()}
+        for name, kind in (self._types | dict.fromkeys(whole_labels, pa.int64())).items():
+            digests[name].update(str(kind).encode())
+        return {name: digest.hexdigest()[:_DIGITS] for name, digest in digests.items()}

@@ -31,7 +31,7 @@ def scenario_batches(spec: Spec) -> Iterator[pa.RecordBatch]:
             digests.update(batch)
             figures = {name: _filled(batch.figures[name], base) for name, base in levels.items()}
             yield pa.record_batch(figures | _labels(batch, table, place))
-        if digests.result() != table.digests:
+        if digests.result(table.whole_labels) != table.digests:
             place.problem(_CHANGED)
 
 

@@ -2,8 +2,8 @@
 
 import math
 
+from jaxinv.model.catalog import MAX_RETAILERS
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
-from jaxinv.spec.limits import MAX_RETAILERS
 from jaxinv.spec.names import (
     check_retailer_names,
     loose,

@@ -67,7 +67,9 @@ def scan_table(reader: TableReader, factors: Sequence[Factor], place: Place) -> 
             f"will be invalid; the table has {outside.count:,}."
         )
     _warn_of_last_row(reader, batch, rows, place)
-    return ScenarioTable(rows, digests.result(), place.name, tuple(whole_labels), reader)
+    return ScenarioTable(
+        rows, digests.result(whole_labels), place.name, tuple(whole_labels), reader
+    )
 
 
 def _parameter(factor: Factor) -> Parameter:
