@@ -114,3 +114,20 @@ def test_a_sample_that_would_mislead_is_refused(cli, write_spec, tmp_path, text,
     status, _, err = cli("run", write_spec(text), "--out", tmp_path / "out")
     assert status == 2
     assert cause in err
+
+
+def test_a_scenario_with_one_unbounded_retailer_counts_toward_no_policy(run):
+    folder = run("""
+        [sweep.vary]
+        setup_cost = [0]
+        material_order_cost = [0]
+        order_cost_at_r2 = [0]
+        shipment_cost_at_r2 = [0, 150]
+        [output]
+        gradients = false
+    """)
+    assert list(pd.read_parquet(folder / "retailers")["shipments"].isna()) == [0, 1, 0, 0]
+    analysis = jaxinv.analyze(folder)
+    assert list(analysis.policies["scenarios"]) == [1]
+    assert list(analysis.shipments["scenarios"]) == [1, 1]
+    assert "1 unbounded" in analysis.notes[0]

@@ -27,7 +27,9 @@ def policies_section(reader: Reader) -> Section:
     together = PolicyTally(len(names))
     solved = most = 0
     for _, (block,) in reader.blocks("retailers", ["shipments"]):
-        shipments = block.compress(block[:, 0] > 0, axis=0).astype(np.intp)
+        # One retailer may be unbounded alone, and then the scenario has no policy.
+        broken = np.flatnonzero(np.isnan(block)) // len(names)
+        shipments = (np.delete(block, broken, axis=0) if broken.size else block).astype(np.intp)
         np.add.at(alone.ravel(), (shipments * len(names) + np.arange(len(names))).ravel(), 1)
         together.add(shipments)
         solved, most = solved + len(shipments), max(most, shipments.max(initial=0))
