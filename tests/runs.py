@@ -62,11 +62,11 @@ def tables(folder):
     return {name: pd.read_parquet(folder / name) for name in names}
 
 
-def assert_same_tables(folder, expected):
+def assert_same_tables(folder, expected, rtol=1e-9):
     found, wanted = tables(folder), tables(expected)
     assert found.keys() == wanted.keys()
     for name in wanted:
-        pd.testing.assert_frame_equal(found[name], wanted[name], rtol=1e-9, atol=1e-9)
+        pd.testing.assert_frame_equal(found[name], wanted[name], rtol=rtol, atol=1e-9)
 
 
 def contents(folder):

@@ -80,8 +80,11 @@ def _show_extremes(results: Results) -> None:
     spec = results.spec
     cases = extremes if len(results) > 1 else extremes[:1]
     factors = [factor.column for factor in spec.sweep.factors]
-    names = ["joint_profit", "scenario", "status", *spec.sweep.keep, *factors[:_SHOWN_FACTORS]]
+    names = ["joint_profit", "scenario", "status", *factors[:_SHOWN_FACTORS]]
     rows = [(name, *(case.scenario[name] for case in cases)) for name in names]
+    for name in spec.sweep.keep:  # as text, so that a year gains no thousands separator
+        labels = (case.scenario[name] for case in cases)
+        rows.append((name, *(None if label is None else str(label) for label in labels)))
     for position, retailer in enumerate(spec.retailer_names[:_SHOWN_RETAILERS]):
         for column in ("shipments", "cycle_time"):
             values = (case.retailers[position][column] for case in cases)

@@ -76,7 +76,8 @@ def _variables(spec: Spec, columns: Sequence[str] | None) -> dict[str, _Source]:
         inner = _INNER_DIMENSIONS[table]
         for column in table_columns(spec, table):
             if column not in _KEY_COLUMNS[: len(inner) + 1]:
-                name = f"{column}_at_{inner[-1]}" if column in sources else column
+                is_taken = column in sources or (column == "n" and spec.output.shipment_grid)
+                name = f"{column}_at_{('scenario', *inner)[-1]}" if is_taken else column
                 sources[name] = _Source(table, column)
     if columns is None:
         return sources

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from jaxinv.store.layout import Span
-from jaxinv.store.parts import open_part
-from jaxinv.store.reading import column_names, take_rows
+from jaxinv.store.reading import column_names, opened, take_rows
 from jaxinv.store.results import Results
 
 
@@ -38,8 +36,8 @@ def profit_extremes(results: Results) -> tuple[Extreme, Extreme] | None:
 
 def _profit_bounds(results: Results) -> Iterator[_Group]:
     for part in results._survey.parts:
-        with open_part(results._folder, "scenarios", part.span) as file:
-            footer = pq.read_metadata(file)
+        with opened(results, "scenarios", part.span) as file:
+            footer = file.parquet.metadata
         column = footer.schema.names.index("joint_profit")
         for position in range(footer.num_row_groups):
             bounds = footer.row_group(position).column(column).statistics
@@ -48,8 +46,8 @@ def _profit_bounds(results: Results) -> Iterator[_Group]:
 
 
 def _scenario_with(results: Results, group: _Group, profit: float) -> Extreme:
-    with open_part(results._folder, "scenarios", group.span) as file:
-        rows = pq.ParquetFile(file).read_row_group(group.position)
+    with opened(results, "scenarios", group.span) as file:
+        rows = file.parquet.read_row_group(group.position)
     scenario = rows.slice(rows["joint_profit"].to_pylist().index(profit), 1).to_pylist()[0]
 
     count = len(results.spec.retailer_names)

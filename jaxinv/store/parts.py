@@ -2,9 +2,11 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -59,9 +61,36 @@ class Survey:
         return [gap for gap in gaps if gap.size > 0]
 
 
-def open_part(folder: Path, table: str, span: Span) -> pa.NativeFile:
-    """Open a part's file. Given a bare path, pyarrow would try to read it as a URI too."""
-    return pa.OSFile(str(part_path(folder, table, span)))
+class PartFile(NamedTuple):
+    """One table's file of a part, open for reading."""
+
+    stream: pa.NativeFile
+    parquet: pq.ParquetFile
+    status_counts: Mapping[str, int]
+
+
+class BrokenPartError(Exception):
+    """A part's file is gone, cut short, or another run's."""
+
+
+@contextmanager
+def open_part(path: Path, fingerprint: str) -> Iterator[PartFile]:
+    """Open a file of the run that has the given fingerprint."""
+    with ExitStack() as closing:
+        try:
+            # Given a bare path, pyarrow would also try to read it as a URI.
+            stream = closing.enter_context(pa.OSFile(str(path)))
+            parquet = pq.ParquetFile(stream)
+            note = json.loads((parquet.metadata.metadata or {})[FOOTER_KEY.encode()])
+        except FileNotFoundError as error:
+            raise BrokenPartError("it is gone") from error
+        except (OSError, ValueError, KeyError) as error:
+            if getattr(error, "errno", None):  # such as a denied read: the file may well be whole
+                raise
+            raise BrokenPartError("it is damaged") from error
+        if note["fingerprint"] != fingerprint:
+            raise BrokenPartError("another run has replaced it")
+        yield PartFile(stream, parquet, note["status_counts"])
 
 
 def survey_parts(
@@ -90,17 +119,12 @@ def survey_parts(
 def _whole_part(folder: Path, rows: Mapping[str, int], span: Span, fingerprint: str) -> Part | None:
     for table, count in rows.items():
         try:
-            with open_part(folder, table, span) as file:
-                footer = pq.read_metadata(file)
-            note = json.loads((footer.metadata or {})[FOOTER_KEY.encode()])
-        except (OSError, ValueError, KeyError) as error:
-            # A failure of the system, such as a denied read, says nothing about the file.
-            if getattr(error, "errno", None) and not isinstance(error, FileNotFoundError):
-                raise
+            with open_part(part_path(folder, table, span), fingerprint) as file:
+                if file.parquet.metadata.num_rows != count * span.size:
+                    return None
+        except BrokenPartError:
             return None
-        if footer.num_rows != count * span.size or note["fingerprint"] != fingerprint:
-            return None
-    return Part(span, note["status_counts"])
+    return Part(span, file.status_counts)
 
 
 def remove_parts(folder: Path, spans: Iterable[Span]) -> None:

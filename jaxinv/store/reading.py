@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from jaxinv.errors import InputError
 from jaxinv.store.arrays import number_column
 from jaxinv.store.layout import Span, part_path
-from jaxinv.store.parts import open_part
+from jaxinv.store.parts import BrokenPartError, PartFile, open_part
 from jaxinv.store.tables import rows_per_scenario, table_columns
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def read_part(
     filter: Expression | None = None,
 ) -> Iterator[pa.RecordBatch]:
     """What `read_batches` gives for one part."""
-    with _opened(results, table, span) as file:
+    with opened(results, table, span) as file:
         for group in _row_groups(file, list(columns), filter):
             if group.num_rows:
                 yield from group.combine_chunks().to_batches()
@@ -72,9 +72,9 @@ def take_rows(
         start = part.span.start * each
         if not _among(rows, start, part.span.size * each).size:
             continue
-        with _opened(results, table, part.span) as file:
+        with opened(results, table, part.span) as file:
             # Most rows are dropped, so their statuses are not worth spelling out.
-            parquet = pq.ParquetFile(file, read_dictionary=["status"])
+            parquet = pq.ParquetFile(file.stream, read_dictionary=["status"])
             for index in range(parquet.num_row_groups):
                 size = parquet.metadata.row_group(index).num_rows
                 if (wanted := _among(rows, start, size)).size:
@@ -91,26 +91,32 @@ def _among(rows: NDArray[np.int64], start: int, size: int) -> NDArray[np.int64]:
 
 
 @contextmanager
-def _opened(results: Results, table: str, span: Span) -> Iterator[pa.NativeFile]:
+def opened(results: Results, table: str, span: Span) -> Iterator[PartFile]:
+    """A part's file, if it is still the one that was there when the results were opened."""
+    path = part_path(results._folder, table, span)
     try:
-        with open_part(results._folder, table, span) as file:
+        with open_part(path, results.manifest.fingerprint) as file:
             yield file
+    except BrokenPartError as error:
+        raise InputError(
+            f"{path} cannot be read: {error}. The folder has changed since it was opened, so "
+            "open it again."
+        ) from error
     except OSError as error:
         raise InputError(
-            f"{part_path(results.path, table, span)} cannot be read: {error}. If it is damaged or "
-            "gone, delete what is left of it and repeat the run, which solves only that part."
+            f"{path} cannot be read: {error}. If it is damaged, delete it and repeat the run, "
+            "which solves only that part."
         ) from error
 
 
 def _row_groups(
-    file: pa.NativeFile, columns: list[str], filter: Expression | None
+    file: PartFile, columns: list[str], filter: Expression | None
 ) -> Iterator[pa.Table]:
     if filter is None:
-        parquet = pq.ParquetFile(file)
-        for index in range(parquet.num_row_groups):
-            yield parquet.read_row_group(index, columns)
+        for index in range(file.parquet.num_row_groups):
+            yield file.parquet.read_row_group(index, columns)
     else:
         from pyarrow.dataset import ParquetFileFormat  # here, since it imports pandas
 
-        for group in ParquetFileFormat().make_fragment(file).split_by_row_group(filter):
+        for group in ParquetFileFormat().make_fragment(file.stream).split_by_row_group(filter):
             yield group.to_table(columns=columns, filter=filter)

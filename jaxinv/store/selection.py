@@ -137,7 +137,12 @@ def _test(condition: Any, names: WideNames) -> tuple[str, pc.Expression]:
     name, operator, value = condition
     column, retailer = names.split(name)
     try:
-        test = pq.filters_to_expression([(column, operator, value)])
+        if value is None:
+            raise TypeError("nothing compares with a null. Filter on status instead.")
+        if isinstance(value, list | tuple | set | range | np.ndarray) != operator.endswith("in"):
+            raise TypeError("'in' and 'not in' take a list, and the other operators one value.")
+        # Left to itself, "not in" would hold for a null, which no other operator does.
+        test = pq.filters_to_expression([(column, operator, value)]) & pc.field(column).is_valid()
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The filter's condition {condition!r} is wrong: {error}") from error
     if retailer is None:

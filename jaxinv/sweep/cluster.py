@@ -54,8 +54,9 @@ class ClusterWorkers:
 
     def __init__(self, client: Client, kind: str | None) -> None:
         self._distributed = import_extra("distributed", extra="cluster", feature="client=")
-        if not isinstance(client, self._distributed.Client) or client.status != "running":
-            raise InputError(f"client must be an open distributed.Client, not {client!r}.")
+        is_client = isinstance(client, self._distributed.Client)
+        if not is_client or client.status != "running" or client.asynchronous:
+            raise InputError(f"client must be an open, blocking distributed.Client: {client!r}.")
         self._client = client
         self._kind = kind
         try:
@@ -95,8 +96,19 @@ class ClusterWorkers:
                 in_flight.remove(future)
                 yield future.result()
                 submit(1)
-        except (self._distributed.KilledWorker, CancelledError) as error:
-            raise JaxinvError(f"The Dask cluster failed: {error} {HOW_TO_RESUME}") from error
+        except self._distributed.KilledWorker as error:
+            raise JaxinvError(
+                "Several Dask workers died on the same part. If they ran out of memory, a smaller "
+                f"--chunk-size needs less. {HOW_TO_RESUME}"
+            ) from error
+        except (
+            CancelledError,
+            self._distributed.comm.CommClosedError,
+            self._distributed.client.ClosedClientError,
+        ) as error:
+            raise JaxinvError(
+                f"The Dask scheduler was lost, or cancelled the work. {HOW_TO_RESUME}"
+            ) from error
         finally:
             for future in in_flight:
                 future.release()

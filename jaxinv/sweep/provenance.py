@@ -37,7 +37,7 @@ def draws_the_same(design: Design, recorded: Mapping[int, list[float]]) -> bool:
     """Whether the design gives the recorded scenarios here, with this process's libraries."""
     drawn = _factors_at(design, recorded)
     return all(
-        np.allclose(drawn[number], values, rtol=_SAME_SAMPLE, atol=0)
+        np.allclose(drawn[number], values, rtol=_SAME_SAMPLE, atol=0, equal_nan=True)
         for number, values in recorded.items()
     )
 

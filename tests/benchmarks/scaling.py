@@ -33,10 +33,10 @@ def measure(device, scenarios=3_000_000):
     yield Figure("memory for 10 times the scenarios", large.gigabytes / small.gigabytes, "<= 1.2")
     yield Figure("time for 10 times the scenarios", large.seconds / small.seconds, "<= 11")
 
-    sweep = max(scenarios // 1000, 100)
+    sweep = max(scenarios // 1000, 200)
     some, many = cost(device, sweep, 1000), cost(device, sweep, 10_000)
     yield Figure(f"peak GB, {sweep:,} scenarios of 10,000 retailers", many.gigabytes, "< 1.5")
     yield Figure("time for 10,000 retailers / 1,000", many.seconds / some.seconds, "<= 11")
 
-    wide = cost(device, 100, 10, "shipment_grid = { from = 1, to = 10_000 }")
+    wide = cost(device, 200, 5, "shipment_grid = { from = 1, to = 10_000 }")
     yield Figure("peak GB, shipment grid from 1 to 10,000", wide.gigabytes, "< 1.5")

@@ -83,6 +83,7 @@ def test_a_filter_may_be_an_expression_a_membership_or_one_condition(grid):
     assert list(grid.to_pandas(filter=pc.field("production_rate") > 9000).index) == fast
     assert list(grid.to_pandas(filter=[("production_rate", "in", [1e4, 16e3])]).index) == fast
     assert list(grid.to_pandas("status", ("production_rate", ">", 9000)).index) == fast
+    assert len(grid.to_pandas([], [("shipments_at_007", "not in", [0])])) == 60  # 15 are null
 
 
 def test_row_groups_and_columns_that_are_not_asked_for_are_not_read(grid, wide, tmp_path):
@@ -114,7 +115,9 @@ def test_row_groups_and_columns_that_are_not_asked_for_are_not_read(grid, wide, 
         ({"filter": [("joint_profit", "~", 1)]}, "operators"),
         ({"filter": "joint_profit > 1"}, "operators"),
         ({"filter": [("joint_profit", ">", "high")]}, "does not suit"),
-        ({"filter": [("joint_profit", "in", 3)]}, "is wrong"),
+        ({"filter": [("status", "in", "optimal")]}, "take a list"),
+        ({"filter": [("status", "==", ["optimal"])]}, "take a list"),
+        ({"filter": [("joint_profit", "==", None)]}, "null"),
         ({"filter": pc.field("absent") > 1}, "joint_profit"),
     ],
 )
@@ -208,6 +211,13 @@ def test_results_outlive_a_change_of_directory(grid, monkeypatch, tmp_path):
     results = jaxinv.open_results(grid.path.name)
     monkeypatch.chdir(tmp_path)
     assert len(results.to_pandas(["status"])) == 75
+
+
+def test_results_that_were_overwritten_since_they_were_opened_are_not_misread(tmp_path):
+    stale = jaxinv.run(spec_in(tmp_path, sampled(8)), tmp_path / "out")
+    jaxinv.run(spec_in(tmp_path, sampled(8, seed=1)), tmp_path / "out", overwrite=True)
+    with pytest.raises(jaxinv.InputError, match="another run has replaced it"):
+        stale.to_pandas()
 
 
 def test_what_is_no_sound_result_does_not_open(grid, tmp_path):
