@@ -12,7 +12,8 @@ from jaxinv.version import __version__
 if TYPE_CHECKING:
     from jaxinv.analysis.analyze import analyze
     from jaxinv.analysis.findings import Analysis
-    from jaxinv.analysis.simulate import Simulation, simulate
+    from jaxinv.analysis.simulate import simulate
+    from jaxinv.analysis.simulator.simulation import Simulation
     from jaxinv.model.inputs import Chain, Retailers
     from jaxinv.report.distribution import plot_distribution
     from jaxinv.report.page import write_report
@@ -42,7 +43,7 @@ _HOMES = {
     "load_spec": "spec.load",
     "open_results": "store.results",
     "run": "sweep.run",
-    "Simulation": "analysis.simulate",
+    "Simulation": "analysis.simulator.simulation",
     "simulate": "analysis.simulate",
     "plot_distribution": "report.distribution",
     "plot_policy": "report.surface",

@@ -1,69 +1,35 @@
 """Play a policy through time, and set the outcome beside the model's formula for it."""
 
 import math
+import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxinv.analysis.lookup import retailer_position
 from jaxinv.analysis.simulator.books import count_units, keep_books
-from jaxinv.analysis.simulator.cycle import Counts, Cycle, Values, play
+from jaxinv.analysis.simulator.cycle import Counts, Cycle, play
 from jaxinv.analysis.simulator.equation import Floats
-from jaxinv.analysis.simulator.levels import stock_levels
 from jaxinv.analysis.simulator.policy import check_policy
+from jaxinv.analysis.simulator.simulation import Simulation
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES, Status
 from jaxinv.solver.batch import policy_profit, solve_scenarios
 from jaxinv.spec.capacity import require_feasible_base
+from jaxinv.spec.load import load_spec
 from jaxinv.spec.resolved import Spec, base_values
 
 # One retailer on its bound uses the line exactly in full, give or take rounding.
 _FULL_LINE = 1 + 1e-9
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Simulation:
-    """A policy, played through time. Each table has a row per retailer, named in `retailer`.
-
-    Attributes:
-        model: The spec's model.
-        joint_profit: The simulated joint profit per unit time.
-        model_joint_profit: What the model's formula gives for the same policy; NaN if the model
-            rules that policy out.
-        line_utilization: The share of the line's time that the runs need together.
-        policy: The shipments and cycle time played, and the quantities and times that follow.
-        units: Units made, decayed, rejected, sold and returned, per unit time.
-        books: Each party's revenue, costs and profit, per unit time.
-    """
-
-    model: str
-    joint_profit: float
-    model_joint_profit: float
-    line_utilization: float
-    policy: pd.DataFrame = field(repr=False)
-    units: pd.DataFrame = field(repr=False)
-    books: pd.DataFrame = field(repr=False)
-    _values: Values = field(repr=False)
-    _cycle: Cycle = field(repr=False)
-
-    def stock(self, retailer: str | None = None) -> pd.DataFrame:
-        """The `material`, `factory` and `retailer` stock by `time`, over one retailer's run.
-
-        The default is the first retailer. Time starts with the line, and the retailer's stock is
-        NaN until the run's first shipment arrives.
-        """
-        position = retailer_position(tuple(self.policy["retailer"]), retailer)
-        one = slice(position, position + 1)
-        values = {name: value[one] for name, value in self._values.items()}
-        return stock_levels(values, Cycle._make(figure[one] for figure in self._cycle))
-
-
 def simulate(
-    spec: Spec, *, shipments: ArrayLike | None = None, cycle_time: ArrayLike | None = None
+    spec: Spec | str | os.PathLike[str],
+    *,
+    shipments: ArrayLike | None = None,
+    cycle_time: ArrayLike | None = None,
 ) -> Simulation:
     """Play a policy in the spec's base case, by integrating the stock equations.
 
@@ -71,13 +37,15 @@ def simulate(
     and the paper's two models differ by the gap in their books.
 
     Args:
-        spec: The base case. Its sweep is ignored.
+        spec: The base case, or its file. A sweep in it is ignored.
         shipments: Shipments per run, one value per retailer. Default: the model's best policy.
         cycle_time: Time between shipments, one value per retailer. Goes with `shipments`.
 
     Raises:
         InputError: If the policy cannot be run, or if none is given and none is best.
     """
+    if not isinstance(spec, Spec):
+        spec = load_spec(spec)
     require_feasible_base(spec)
     names, base = spec.retailer_names, base_values(spec)
     values = {name: np.broadcast_to(value[0], len(names)) for name, value in base.items()}

@@ -15,7 +15,7 @@ from jaxinv.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxinv.analysis.simulate import Simulation
+    from jaxinv.analysis.simulator.simulation import Simulation
 
 # More retailers than this do not fit side by side on a screen, so only their sum is shown.
 _MOST_SIDE_BY_SIDE = 6

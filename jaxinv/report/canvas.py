@@ -1,20 +1,29 @@
 """What all figures share: colours, the axes to draw on, and where titles and legends go."""
 
 import contextlib
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    Formatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+)
 from matplotlib.transforms import offset_copy
 
 from jaxinv.report.fonts import fallback_fonts
-from jaxinv.report.wording import distinct_numbers, number
+from jaxinv.report.wording import digits_for, number
 
 # From Okabe and Ito's palette, whose colours stay apart under every common colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
@@ -27,8 +36,10 @@ _OURS = "jaxinv"
 
 # In points: a subtitle's size and line spacing, and the room for ticks and a label below the axes.
 SMALL_TEXT, _LINE, _AXIS_DEPTH = 9, 12, 36
-# Of a subtitle, in a wide font such as matplotlib's own.
-_LETTERS_PER_INCH = 14.5
+# A letter's mean width over the font's size, in a wide font such as matplotlib's own.
+_LETTER_WIDTH = 0.56
+# A legend's mark and the gaps around it are about as wide as this many letters.
+_MARK_LETTERS = 6
 
 _HOUSE_STYLE: dict[Any, Any] = {
     "axes.edgecolor": MUTED,
@@ -96,9 +107,7 @@ def set_height(ax: Axes, inches: float) -> None:
 
 def headline(ax: Axes, title: str, remarks: Sequence[str] = ()) -> None:
     """Put a title above the axes, and under it what the reader needs in order to read them."""
-    inches = ax.get_position().width * figure_of(ax).get_figwidth()
-    letters = max(int(inches * _LETTERS_PER_INCH), 1)
-    lines = textwrap.wrap(" ".join(remarks), letters, break_on_hyphens=False)
+    lines = textwrap.wrap(" ".join(remarks), _letters_across(ax), break_on_hyphens=False)
     ax.set_title(title, loc="left", pad=8 + _LINE * len(lines), **literal())
     for height, line in enumerate(reversed(lines)):
         ax.annotate(
@@ -112,9 +121,17 @@ def headline(ax: Axes, title: str, remarks: Sequence[str] = ()) -> None:
         )
 
 
+def _letters_across(ax: Axes) -> int:
+    """About how many letters of small text the axes' width holds."""
+    points = 72 * ax.get_position().width * figure_of(ax).get_figwidth()
+    return max(int(points / (_LETTER_WIDTH * SMALL_TEXT)), 1)
+
+
 def legend_below(ax: Axes, entries: Mapping[str, Artist]) -> None:
     """Explain the marks under the axes, where the legend can hide no data."""
     if entries:
+        letters = sum(len(label) + _MARK_LETTERS for label in entries)
+        rows = math.ceil(letters / _letters_across(ax))
         ax.legend(
             list(entries.values()),
             list(entries),
@@ -126,7 +143,7 @@ def legend_below(ax: Axes, entries: Mapping[str, Artist]) -> None:
             columnspacing=1.5,
             fontsize=SMALL_TEXT,
             frameon=False,
-            ncols=3 if len(entries) > 4 else 4,
+            ncols=math.ceil(len(entries) / rows),
         )
 
 
@@ -136,18 +153,26 @@ def guide_lines(ax: Axes, along: Literal["x", "y"]) -> None:
     ax.set_axisbelow(True)
 
 
-def number_axis(axis: Axis, label: str, *, whole: bool = False) -> None:
-    """Label an axis, and write its ticks in full: an offset or a factor is easily overlooked."""
+def number_axis(axis: Axis, label: str, *, whole: bool = False, at: Sequence[float] = ()) -> None:
+    """Label an axis, and write its ticks in full: an offset or a factor is easily overlooked.
+
+    The ticks stand at round numbers, unless `at` gives their places.
+    """
     axis.set_label_text(label, **literal())
-    if axis.get_scale() == "log":
+    if at:
+        axis.set_major_locator(FixedLocator(at))
+        axis.set_minor_locator(NullLocator())
+    elif axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
-        # Up to three decades leave room for 2 and 5 between the powers of ten.
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high <= 1000 * low else (1,)))
-        axis.set_major_formatter(lambda value, _position: number(value))
-        axis.set_minor_formatter(NullFormatter())
+        # Under a decade, few of 1, 2 and 5 are in view. Over three, they are too many.
+        if high < 10 * low:
+            axis.set_major_locator(_locator(whole))
+        else:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high <= 1000 * low else (1,)))
     else:
         axis.set_major_locator(_locator(whole))
-        axis.set_major_formatter(_FullNumbers())
+    axis.set_major_formatter(_FullNumbers())
+    axis.set_minor_formatter(NullFormatter())
 
 
 def round_numbers(low: float, high: float) -> Sequence[float]:
@@ -160,10 +185,26 @@ def _locator(whole: bool) -> MaxNLocator:
 
 
 class _FullNumbers(Formatter):
+    """Long numbers take room, so a tick goes without its label where two would touch."""
+
     def __call__(self, x: float, pos: int | None = None) -> str:
         return number(x, 6)
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        # A tick that is meant to be 0 can be a rounding error away from it.
-        noise = 1e-12 * max(map(abs, values), default=0)
-        return distinct_numbers([value * (abs(value) > noise) for value in values])
+        axis, ticks = self.axis, np.array(values, dtype=np.float64)
+        assert isinstance(axis, Axis)
+        if axis.get_scale() == "linear":  # a tick meant to be 0 can be a rounding error off
+            ticks[np.abs(ticks) < 1e-12 * np.abs(ticks).max(initial=0)] = 0
+        digits = digits_for(ticks)
+        labels = [number(tick, digits) for tick in ticks]
+        if isinstance(axis, XAxis):
+            places = axis.axes.get_xaxis_transform().transform(np.c_[ticks, ticks])[:, 0]
+            letter = _LETTER_WIDTH * axis.majorTicks[0].label1.get_fontproperties().get_size()
+            taken = -np.inf
+            for index, place in enumerate(places * 72 / figure_of(axis.axes).dpi):
+                reach = (len(labels[index]) + 1) * letter / 2
+                if place - reach < taken:
+                    labels[index] = ""
+                else:
+                    taken = place + reach
+        return labels

@@ -1,6 +1,6 @@
 """How a column's values become colours, and the bar that explains them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -36,12 +36,16 @@ class Scale(NamedTuple):
     classes: Floats | None = None
 
 
+def is_constant(values: Floats) -> bool:
+    """Whether there are values, and they differ by no more than rounding."""
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    return bool(high - low <= rounding_error(low, high))
+
+
 def value_range(values: Floats) -> tuple[float, float]:
     """The range to show. A constant gets some room, so that its rounding shows as no pattern."""
     low, high = np.nanmin(values), np.nanmax(values)
-    if high - low > rounding_error(low, high):
-        return low, high
-    room = 0.01 * abs(high) or 1
+    room = (0.01 * abs(high) or 1) if is_constant(values) else 0
     return low - room, high + room
 
 
@@ -83,7 +87,14 @@ def colour_bar(ax: Axes, column: Column, scale: Scale) -> None:
         bar.minorticks_off()
 
 
-def ink_on(scale: Scale, value: float) -> str:
-    """A colour for text that can be read on the value's colour."""
-    red, green, blue, _ = scale.colormap(scale.norm(value))
-    return canvas.INK if 0.299 * red + 0.587 * green + 0.114 * blue > 0.5 else "white"
+def label_style(scale: Scale, value: float) -> dict[str, Any]:
+    """Text that can be read in the middle of the value's region, even through hatching."""
+    ground = red, green, blue, _ = scale.colormap(scale.norm(value))
+    is_light = 0.299 * red + 0.587 * green + 0.114 * blue > 0.5  # the luma of ITU-R BT.601
+    return {
+        "color": canvas.INK if is_light else "white",
+        "bbox": {"facecolor": ground, "linewidth": 0, "pad": 0.5},
+        "fontsize": canvas.SMALL_TEXT,
+        "ha": "center",
+        "va": "center_baseline",
+    }

@@ -8,9 +8,10 @@ from jaxinv.analysis.findings import Analysis
 from jaxinv.analysis.lookup import unknown
 from jaxinv.errors import InputError
 from jaxinv.report import canvas
+from jaxinv.report.colours import value_range
 from jaxinv.report.columns import Source
 from jaxinv.report.rankings import analysed
-from jaxinv.report.wording import TITLES, distinct_numbers, percent
+from jaxinv.report.wording import TITLES, digits_for, number, percent
 from jaxinv.store.wording import counted
 
 _CAUSES = {"joint_profit": "have no figures", "regret": "cannot run that policy"}
@@ -43,15 +44,17 @@ def plot_distribution(
         remarks.append(
             f"Left out: {percent(risk['null_share'])} of the run, which {_CAUSES[value]}."
         )
-    low, median, high = distinct_numbers(list(risk[["p05", "p50", "p95"]]))
-    (worst,) = distinct_numbers([risk["worst_5_percent_mean"]])
+    digits = digits_for(value_range(edges))
+    marked = risk[["p05", "p50", "p95", "worst_5_percent_mean"]]
+    low, median, high, worst = (number(figure, digits) for figure in marked)
 
     with canvas.drawing(ax) as ax:
         canvas.set_height(ax, 4.0)
-        if edges[0] < edges[-1]:
+        if len(bins) > 1:
             ax.stairs(bins["scenarios"], edges, fill=True, color=canvas.SKY, zorder=2)
         else:
             ax.vlines(edges[0], 0, risk["scenarios"], color=canvas.SKY, linewidth=14)
+            ax.set_xlim(value_range(edges))
         marks: dict[str, Artist] = {
             f"median: {median}": ax.axvline(risk["p50"], color=canvas.INK, linewidth=1.4),
             f"middle 90%: {low} to {high}": ax.axvspan(

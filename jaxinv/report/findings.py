@@ -9,7 +9,7 @@ from jaxinv.analysis.findings import Analysis
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
 from jaxinv.report.cases import Case
-from jaxinv.report.wording import distinct_numbers, joined, number, percent
+from jaxinv.report.wording import digits_for, joined, number, percent
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.wording import counted
 
@@ -38,7 +38,7 @@ def find(spec: Spec, analysis: Analysis, base: Case | None, *, complete: bool) -
     if analysis.scenarios:
         yield _feasibility(analysis)
     if "regret" in risk.index and risk.loc["joint_profit", "scenarios"]:
-        yield _regret(risk.loc["regret"], risk.loc["joint_profit", "scenarios"])
+        yield _regret(risk.loc["regret"])
 
 
 def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
@@ -47,10 +47,11 @@ def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
     counts, how_often = usual["shipments"], f"best in {percent(usual['share'])} of {among}"
     recurs = usual["scenarios"] > 1
     if base is None or base.scenario["joint_profit"] is None:
+        text = f"The {base.label} is {base.scenario['status']}. " if base else ""
         if not recurs and len(analysis.policies) > 1:
-            text = "No two scenarios have the same best numbers of shipments."
+            text += "No two scenarios have the same best numbers of shipments."
             return Finding("Best policy", "No single policy", text)
-        text = f"The most frequent choice is {_shipments(names, counts)}. It is {how_often}."
+        text += f"The most frequent choice is {_shipments(names, counts)}. It is {how_often}."
         return Finding("Most frequent best policy", _in_short(counts), text)
 
     own = tuple(row["shipments"] for row in base.retailers)
@@ -68,6 +69,8 @@ def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
 
 
 def _shipments(names: Sequence[str], counts: Sequence[int]) -> str:
+    if len(counts) > 1 and len(set(counts)) == 1:
+        return f"{counted(counts[0], 'shipment')} a run for every retailer"
     parts = [f"{counted(counts[0], 'shipment')} a run for {names[0]}"]
     parts += [f"{counts[i]:,} for {names[i]}" for i in range(1, min(len(names), _MOST_NAMED))]
     if rest := counts[_MOST_NAMED:]:
@@ -76,8 +79,8 @@ def _shipments(names: Sequence[str], counts: Sequence[int]) -> str:
 
 
 def _in_short(counts: Sequence[int]) -> str:
-    if len(counts) == 1:
-        return counted(counts[0], "shipment")
+    if len(set(counts)) == 1:
+        return counted(counts[0], "shipment") + " each" * (len(counts) > 1)
     few = len(counts) <= _MOST_NAMED
     return f"{joined([f'{count:,}' for count in counts]) if few else _between(counts)} shipments"
 
@@ -87,19 +90,22 @@ def _between(counts: Sequence[int]) -> str:
 
 
 def _profit(risk: pd.Series) -> Finding:
-    lowest, highest = (number(risk[end], _PROFIT_DIGITS) for end in ("min", "max"))
     if risk["max"] - risk["min"] <= rounding_error(risk["min"], risk["max"]):
+        profit = number(risk["min"], _PROFIT_DIGITS)
         everywhere = " in every scenario with figures" * bool(risk["scenarios"] > 1)
         text = (
-            f"The manufacturer and the retailers together earn {lowest} per unit time{everywhere}."
+            f"The manufacturer and the retailers together earn {profit} per unit time{everywhere}."
         )
-        return Finding("Joint profit", lowest, text)
-    lowest, highest = distinct_numbers([risk["min"], risk["max"]], _PROFIT_DIGITS)
-    low, median, high = distinct_numbers(list(risk[["p05", "p50", "p95"]]), _PROFIT_DIGITS)
+        return Finding("Joint profit", profit, text)
+    digits = digits_for([risk["min"], risk["max"]], _PROFIT_DIGITS)
+    lowest, low, median, high, highest, worst = (
+        number(risk[statistic], digits)
+        for statistic in ("min", "p05", "p50", "p95", "max", "worst_5_percent_mean")
+    )
     text = (
         f"The best joint profit ranges from {lowest} to {highest} per unit time. Its median is "
         f"{median}, and its middle 90% lies between {low} and {high}. The worst 5% "
-        f"average {number(risk['worst_5_percent_mean'], _PROFIT_DIGITS)}."
+        f"average {worst}."
     )
     return Finding("Range of joint profit", f"{lowest} to {highest}", text)
 
@@ -118,16 +124,20 @@ def _drivers(analysis: Analysis) -> Iterator[Finding]:
         if len(table) and len(leaders := table[table[measure] > 0].head(_MOST_NAMED)):
             yield Finding("What drives profit", *describe(leaders))
             return
+    if analysis.design == "table":
+        text = (
+            "A table's rows may change several factors at once, so they cannot rank them. A "
+            "one_at_a_time, grid or sampled design can."
+        )
+        yield Finding("What drives profit", "Not ranked", text)
 
 
 def _by_sobol_index(leaders: pd.DataFrame) -> tuple[str, str]:
     first, *rest = leaders.itertuples()
-    shares = [
-        f"{percent(row.total_order)} ± {percent(row.total_order_conf)}" for row in (first, *rest)
-    ]
+    shares = list(map(percent, leaders["total_order"]))
     text = (
-        f"{first.factor} accounts for {shares[0]} of the variance of joint profit, with its "
-        f"interactions.{_next_come(leaders, shares)}"
+        f"With its interactions, {first.factor} accounts for {shares[0]} of the variance of joint "
+        f"profit, give or take {percent(first.total_order_conf)}.{_next_come(leaders, shares)}"
     )
     floor = first.total_order - first.total_order_conf
     if rivals := [row.factor for row in rest if row.total_order + row.total_order_conf >= floor]:
@@ -181,8 +191,8 @@ def _feasibility(analysis: Analysis) -> Finding:
     return Finding("Feasibility", headline, " ".join(sentences))
 
 
-def _regret(risk: pd.Series, solved: int) -> Finding:
-    topic, stranded = "Cost of keeping the base policy", solved - risk["scenarios"]
+def _regret(risk: pd.Series) -> Finding:
+    topic = "Cost of keeping the base policy"
     if not risk["scenarios"]:
         return Finding(topic, "Cannot be run", "The base case's policy can be run in no scenario.")
     text = (
@@ -190,9 +200,6 @@ def _regret(risk: pd.Series, solved: int) -> Finding:
         f"{number(risk['worst_5_percent_mean'])} in the worst 5% of the scenarios, and at most "
         f"{number(risk['max'])}."
     )
-    if risk["null_share"]:
-        text += f" That leaves out {percent(risk['null_share'])} of the run, where regret is null."
-    if stranded:
-        cases = counted(int(stranded), "scenario")
-        text += f" In {cases}, another policy could be run but not this one."
+    if share := risk["null_share"]:
+        text += f" That leaves out the scenarios with no figure for it: {percent(share)}."
     return Finding(topic, f"{number(risk['mean'])} on average", text)

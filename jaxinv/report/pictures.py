@@ -75,9 +75,11 @@ def driver_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
     yield from _sobol_bars(analysis, [_PROFIT])
     if len(varied_factors(spec)) > 1 and has_tornado(analysis):
         yield _picture(partial(plot_tornado, analysis))
-    if spec.sweep.design != "grid" and spec.sweep.factors:
+    if spec.sweep.design != "grid":
+        factors = [factor.column for factor in spec.sweep.factors]
         rankings = (analysis.indices, analysis.swings, analysis.dgsm)
-        unranked = [factor.column for factor in spec.sweep.factors]
+        # With no ranking, to pick some of many factors would suggest one.
+        unranked = factors if len(factors) <= _FEATURED else []
         leaders = next((list(table["factor"]) for table in rankings if len(table)), unranked)
         for factor in dict.fromkeys(leaders[:_FEATURED]):
             view = choose_view(spec, factor, None, None, _MOST_LEVELS)

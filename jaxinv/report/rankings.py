@@ -18,6 +18,8 @@ from jaxinv.report.wording import number, shortened
 
 # As many bars as fit on a page.
 _MOST_BARS = 30
+# More factors without effect than this are counted, and not each given an empty row.
+_MOST_INERT = 3
 # Inches: for the title, the axis and the legend, and then for each factor.
 _FRAME, _BAR = 2.0, 0.3
 
@@ -98,6 +100,12 @@ def plot_sobol(
         remarks = ["It is the same in every scenario, so there is no variance to share out."]
     if (bars["effect"] == "unknown").all():
         remarks = ["Too few scenarios have figures to estimate the indices."]
+    inert = bars["effect"] == "none"
+    if _MOST_INERT < inert.sum() < len(bars):
+        bars = bars[~inert]
+        remarks.append(f"The other {inert.sum():,} factors have no effect.")
+    if analysis.risk["null_share"].iloc[0]:
+        remarks.append("Base points with a scenario that has no figures are left out.")
     with canvas.drawing(ax, [value, *bars["factor"]]) as ax:
         bars, remarks = _rank(ax, bars, remarks)
         marks: dict[str, Artist] = {}
@@ -130,7 +138,9 @@ def has_tornado(analysis: Analysis) -> bool:
 
 
 def _tornado(analysis: Analysis) -> _Tornado | None:
-    ends = "A bar's ends give the factor's value."
+    ends, partial = "A bar's ends give the factor's value.", analysis.risk["null_share"].iloc[0]
+    if partial:
+        ends += " Scenarios with no figures are left out."
     if len(swings := analysis.swings) and len(bars := swings.dropna(subset="swing")):
         return _Tornado(bars, "base case", f"With all else as in the base case. {ends}")
     if len(effects := analysis.main_effects):
@@ -145,6 +155,7 @@ def _tornado(analysis: Analysis) -> _Tornado | None:
         bars["swing"] = bars["highest_profit"] - bars["lowest_profit"]
         bars["base_profit"] = analysis.risk.set_index("output").loc["joint_profit", "mean"]
         if len(bars):
+            ends += " That can mix one factor's effect into another's." * bool(partial)
             widest_first = ranked(bars.reset_index(), "swing")
             return _Tornado(widest_first, "mean", f"Means over the other factors. {ends}")
     return None

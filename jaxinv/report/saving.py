@@ -1,8 +1,10 @@
 """A figure as the bytes of a PNG, SVG or PDF file."""
 
+import contextlib
 import io
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +60,7 @@ def save_figure(draw: Callable[[Axes], object], path: Path) -> None:
 def render(draw: Callable[[Axes], object], kind: str) -> bytes:
     """What `draw` puts on fresh axes, in one of the three formats."""
     buffer = io.BytesIO()
-    with house_axes() as ax, warnings.catch_warnings(record=True) as caught:
+    with house_axes() as ax, _quiet_font_search(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         mpl.rcParams.update(_SETTINGS)
         draw(ax)
@@ -76,3 +78,15 @@ def render(draw: Callable[[Axes], object], kind: str) -> bytes:
             stacklevel=2,
         )
     return buffer.getvalue()
+
+
+@contextlib.contextmanager
+def _quiet_font_search() -> Iterator[None]:
+    """matplotlib logs a warning whenever the font for some script has no bold for a title."""
+    log = logging.getLogger("matplotlib.font_manager")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)

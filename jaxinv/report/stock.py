@@ -1,20 +1,13 @@
 """The three stocks through one simulated run, after the paper's Figure 2."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.lookup import retailer_position
+from jaxinv.analysis.simulator.simulation import Simulation
+from jaxinv.errors import InputError
 from jaxinv.report import canvas
 from jaxinv.report.wording import number, shortened
 from jaxinv.store.wording import counted
-
-if TYPE_CHECKING:  # for the name alone: a simulation has the solver behind it
-    from jaxinv.analysis.simulate import Simulation
 
 _STOCKS = {
     "material": ("material", canvas.ORANGE),
@@ -35,6 +28,8 @@ def plot_stock(
         retailer: Whose run to draw. Default: the first retailer's.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
+    if not isinstance(simulation, Simulation):
+        raise InputError(f"Give what jaxinv.simulate returned, not a {type(simulation).__name__}.")
     names = tuple(simulation.policy["retailer"])
     policy = simulation.policy.iloc[retailer_position(names, retailer)]
     stock = simulation.stock(policy["retailer"])
@@ -51,10 +46,10 @@ def plot_stock(
             )
             ax.text(0.01, floor + 1.04 - _HEADROOM, label, transform=ax.get_yaxis_transform())
             ticks |= {floor: "0", floor + 1 - _HEADROOM: number(peak) if peak else ""}
-        stop: Artist = ax.axvline(
+        stop = ax.axvline(
             policy["production_time"], color=canvas.MUTED, linewidth=1, linestyle="--", zorder=1
         )
-        ax.set(xlim=(0, np.max(stock["time"])), ylim=(0, len(_STOCKS)), ylabel="units in stock")
+        ax.set(xlim=(0, stock["time"].max()), ylim=(0, len(_STOCKS)), ylabel="units in stock")
         ax.set_yticks(list(ticks), list(ticks.values()))
         canvas.number_axis(ax.xaxis, "time since production began")
         canvas.guide_lines(ax, "y")

@@ -19,7 +19,7 @@ from jaxinv.report.columns import (
     find_column,
 )
 from jaxinv.report.views import Axis, View, choose_view
-from jaxinv.report.wording import TITLES, distinct_numbers, joined, shortened
+from jaxinv.report.wording import TITLES, joined, number, shortened
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.
 _MOST_LEVELS = 1000
@@ -106,10 +106,9 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
         if len(view.axes) == 1:
             _value_axis(ax, column, values)
         for axis, edge in zip(view.axes, (ax.xaxis, ax.yaxis), strict=False):
-            canvas.number_axis(edge, shortened(axis.name))
-            if ticks := regions.level_ticks(axis):
-                edge.set_ticks(ticks, distinct_numbers(ticks))
-                edge.set_ticks([], minor=True)
+            canvas.number_axis(edge, shortened(axis.name), at=regions.level_ticks(axis))
+        if column.stored != "status" and colours.is_constant(values):
+            remarks.append(f"The value is {number(np.nanmax(values), 6)} throughout.")
         canvas.legend_below(ax, _mark_base(ax, view.axes) | marks)
         canvas.headline(ax, _title(column), remarks)
     return ax
@@ -151,15 +150,11 @@ def _heat_map(
             regions.outline(ax, values, x, y)
         if column.stored == "shipments":
             for count, place in regions.label_places(ax, values, x, y, _base(axes)).items():
-                ink = colours.ink_on(scale, count)
                 ax.annotate(
-                    str(count),
+                    f"{count:,}",
                     place,
                     xycoords="axes fraction",
-                    color=ink,
-                    ha="center",
-                    va="center_baseline",
-                    fontsize=canvas.SMALL_TEXT,
+                    **colours.label_style(scale, count),
                 )
         elif scale.classes is None and min(values.shape) >= _FEWEST_FOR_CONTOURS:
             levels = canvas.round_numbers(*colours.value_range(values))

@@ -75,9 +75,11 @@ def policy_tables(results: Results, analysis: Analysis, base: Case | None) -> It
 def _case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
     """Some scenarios side by side, and every retailer's policy in the first of them."""
     names = spec.retailer_names
-    factors = [factor.column for factor in spec.sweep.factors]
-    columns = ["joint_profit", "status", "line_utilization", *spec.sweep.keep, *factors]
-    rows = [[column, *(case.scenario[column] for case in cases)] for column in columns]
+
+    def side_by_side(*columns: str) -> list[list[Any]]:
+        return [[column, *(case.scenario[column] for case in cases)] for column in columns]
+
+    rows = side_by_side(*spec.sweep.keep, "joint_profit", "status", "line_utilization")
     if len(names) <= _MOST_SIDE_BY_SIDE and len(cases) > 1:
         rows += [
             [f"{column}_at_{name}", *(case.retailers[position][column] for case in cases)]
@@ -89,6 +91,7 @@ def _case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
         policy = ([row[column] for column in ("retailer", *figures)] for row in cases[0].retailers)
         yield _table(f"Best policy: {cases[0].label}", ["retailer", *figures], policy)
     if len(cases) > 1:
+        rows += side_by_side(*(factor.column for factor in spec.sweep.factors))
         rows.insert(0, ["scenario", *(str(case.scenario["scenario"]) for case in cases)])
         yield _table("Scenarios side by side", ["", *(case.label for case in cases)], rows)
 

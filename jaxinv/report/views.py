@@ -79,7 +79,7 @@ def varied_factors(spec: Spec) -> list[Factor]:
 
 def find_factor(spec: Spec, name: str) -> Factor:
     """The factor with this column, or with this key in the spec, such as `P` or `demand`."""
-    meant = FactorNames(spec.retailer_names).named(name)
+    meant = FactorNames(spec.retailer_names).named(str(name))
     for factor in spec.sweep.factors:
         same = meant and (meant.parameter, meant.retailer) == (factor.parameter, factor.retailer)
         if same or factor.column == name:

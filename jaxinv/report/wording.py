@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 MISSING = "–"
 TITLES = {"joint_profit": "Best joint profit", "regret": "Regret of keeping the base case's policy"}
@@ -29,20 +30,21 @@ def number(value: float | None, digits: int = 4) -> str:
     return text.replace("-", "−")
 
 
-def distinct_numbers(values: Sequence[float], digits: int = 4) -> list[str]:
-    """The values, with as many more digits as it takes to show how far apart they are."""
-    gaps = np.diff(np.unique([value for value in values if not math.isnan(value)]))
-    if len(gaps):
-        # Two digits beyond the smallest gap, so that ticks 0.25 apart are not rounded.
-        spread = math.log10(np.nanmax(np.abs(values))) - math.log10(gaps.min())
-        digits = min(max(digits, math.ceil(spread) + 2), _MOST_DIGITS)
-    return [number(value, digits) for value in values]
+def digits_for(values: ArrayLike, least: int = 4) -> int:
+    """How many significant digits it takes to show how far apart the values are."""
+    ordered = np.unique(np.asarray(values, dtype=np.float64))
+    if len(ordered) < 2:
+        return least
+    spread = math.log10(np.abs(ordered).max()) - math.log10(np.diff(ordered).min())
+    # Two digits beyond the smallest gap, so that values 0.25 apart are not rounded.
+    return min(max(least, math.ceil(spread) + 2), _MOST_DIGITS)
 
 
 def percent(share: float) -> str:
     """A share, which is never rounded to all or to nothing unless it is so."""
     if math.isnan(share):
         return MISSING
+    share = round(share, _MOST_DIGITS - 1)  # a sum of shares can miss 1 in its last digit
     if 0 < share < 0.001:
         return "under 0.1%"
     if 0.999 < share < 1:

@@ -69,6 +69,8 @@ SPECS = {
     "table": base_case()
     + '[sweep]\ndesign = "table"\ntable = "cases.csv"\nkeep = ["case"]\n'
     + "[output]\ngradients = false",
+    "billions": base_case()
+    + sweep("grid", {"retail_price": "{ from = 1e9, to = 1.00001e9, steps = 30 }", "S": "[500]"}),
     "infeasible": base_case()
     + sweep("grid", {"production_rate": "[100, 200]", "setup_cost": "[1, 2]"}),
 }

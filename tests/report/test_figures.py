@@ -11,7 +11,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.text import Text
 
 import jaxinv
-from jaxinv.report.canvas import house_axes
+from jaxinv.report.canvas import drawing, house_axes
 from jaxinv.report.saving import render
 from jaxinv.report.views import choose_view
 from tests.report.runs import HOSTILE
@@ -160,6 +160,8 @@ def test_regrets_distribution_says_what_it_leaves_out(run, ax):
         ("one_at_a_time", jaxinv.plot_tornado),
         ("saltelli", jaxinv.plot_sobol),
         ("random", jaxinv.plot_distribution),
+        ("billions", jaxinv.plot_surface),
+        ("billions", jaxinv.plot_distribution),
         ("infeasible", jaxinv.plot_surface),
     ],
 )
@@ -197,6 +199,14 @@ def test_a_name_stays_text_on_the_callers_axes_and_no_setting_changes(run, ax):
     assert not any(label.get_parse_math() for label in ax.get_yticklabels())
     assert dict(mpl.rcParams.copy()) == before
     assert list(ax.figure.get_size_inches()) == before["figure.figsize"]
+
+
+def test_a_letter_that_the_usual_font_lacks_comes_from_another(ax):
+    script_a = "\N{MATHEMATICAL SCRIPT CAPITAL A}"  # in matplotlib's STIX fonts, not in DejaVu Sans
+    with drawing(ax, [script_a]):
+        ax.set_xlabel(script_a)
+    FigureCanvasAgg(ax.figure).draw()  # a missing letter would warn, and so fail
+    assert len(ax.xaxis.label.get_fontfamily()) == 3
 
 
 def test_a_letter_that_no_font_has_gives_one_warning():

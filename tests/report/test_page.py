@@ -6,7 +6,7 @@ import duckdb
 import pytest
 
 import jaxinv
-from jaxinv.report.wording import distinct_numbers, number, percent, shortened
+from jaxinv.report.wording import digits_for, number, percent, shortened
 from tests.report.runs import HOSTILE, SPECS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The base case")
@@ -116,7 +116,7 @@ def test_the_snippets_load_the_run(page, run, monkeypatch):
 def test_numbers_are_never_rounded_into_something_else():
     values = (156860.074, -0.0, 0.20149, -1234.5678, 3e-7, 2e15, float("nan"))
     assert " ".join(map(number, values)) == "156,860 0 0.2015 −1,235 3e−07 2e+15 –"
-    assert distinct_numbers([156860.25, 156860.5]) == ["156,860.25", "156,860.5"]
+    assert number(156860.25, digits_for([156860.25, 156860.5])) == "156,860.25"
     shares = (0, 1e-9, 0.125, 1 - 1e-9, 1)
     assert list(map(percent, shares)) == ["0%", "under 0.1%", "12.5%", "over 99.9%", "100%"]
     assert shortened("a" * 60 + "1") != shortened("a" * 60 + "2")

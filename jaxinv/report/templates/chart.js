@@ -4,7 +4,7 @@
 const canvas = document.querySelector("#explorer canvas");
 const svg = document.querySelector("#explorer svg");
 const VIEW = { width: 850, height: 470 };
-const PLOT = { left: 96, top: 12, width: 636, height: 404 };
+const PLOT = { left: 104, top: 12, width: 612, height: 404 };
 const BAR = { left: PLOT.left + PLOT.width + 14, width: 14 };
 const INK = "#1c2430";
 // The values have seven digits, so a smaller difference is rounding.
@@ -15,7 +15,7 @@ const LONGEST_LABEL = 56;
 
 function format(value, digits = 6) {
   const size = Math.abs(value);
-  const notation = size && (size < 1e-4 || size >= 1e12) ? "scientific" : "standard";
+  const notation = size && (size < 1e-4 || size >= 1e9) ? "scientific" : "standard";
   const options = { maximumSignificantDigits: digits, notation };
   return (value + 0).toLocaleString("en-US", options).replace("E", "e").replaceAll("-", "−");
 }
@@ -50,11 +50,14 @@ function makeScale(low, high, kind) {
 /** The range to show. A constant gets some room, so that its rounding shows as no pattern. */
 function valueRange(values) {
   const present = values.filter((value) => !Number.isNaN(value));
-  const low = present.reduce((a, b) => Math.min(a, b), Infinity);
-  const high = present.reduce((a, b) => Math.max(a, b), -Infinity);
   if (!present.length) return null;
-  const room = high - low > ROUNDING * Math.max(-low, high) ? 0 : 0.01 * Math.abs(high) || 1;
-  return { low: low - room, high: high + room, changesSign: !room && Math.min(-low, high) > ONE_SHADE * (high - low) };
+  const low = present.reduce((a, b) => Math.min(a, b));
+  const high = present.reduce((a, b) => Math.max(a, b));
+  if (high - low <= ROUNDING * Math.max(-low, high)) {
+    const room = 0.01 * Math.abs(high) || 1;
+    return { low: low - room, high: high + room, constant: high };
+  }
+  return { low, high, changesSign: Math.min(-low, high) > ONE_SHADE * (high - low) };
 }
 
 function add(tag, attributes, text = "") {
@@ -67,7 +70,8 @@ function add(tag, attributes, text = "") {
 /** Enough digits to tell the ticks apart. */
 function tickDigits({ ticks }) {
   let digits = 4;
-  const exact = (tick) => Math.abs(tick.toPrecision(digits) - tick) <= 1e-3 * Math.abs(ticks[1] - ticks[0] || tick);
+  const slack = 1e-3 * Math.abs(ticks[1] - ticks[0] || ticks[0]);
+  const exact = (tick) => Math.abs(tick.toPrecision(digits) - tick) <= slack;
   while (digits < 15 && !ticks.every(exact)) digits++;
   return digits;
 }
@@ -84,10 +88,15 @@ function addLabel(name, x, y, turn) {
 
 function addTicksBelow(scale, name) {
   const bottom = upwards(0);
+  let taken = -Infinity;
   for (const tick of scale.ticks) {
     const x = across(scale.place(tick));
+    const text = format(tick, tickDigits(scale));
     add("path", { d: `M${x} ${bottom}v5`, stroke: INK });
-    add("text", { x, y: bottom + 20, "text-anchor": "middle" }, format(tick, tickDigits(scale)));
+    const label = add("text", { x, y: bottom + 20, "text-anchor": "middle" }, text);
+    const box = label.getBBox();
+    if (box.x < taken) label.remove();
+    else taken = box.x + box.width + 8;
   }
   addLabel(name, across(0.5), VIEW.height - 8, 0);
 }
@@ -116,7 +125,11 @@ function paintCells(xEdges, yEdges, colourAt, isDotted) {
   Object.assign(canvas, { width: 2 * PLOT.width, height: 2 * PLOT.height });
   const pen = canvas.getContext("2d");
   const tile = Object.assign(document.createElement("canvas"), { width: 12, height: 12 });
-  tile.getContext("2d").fillRect(4, 4, 3, 3);
+  const tilePen = tile.getContext("2d");
+  for (const [colour, size] of [["#fff", 5], [INK, 3]]) {
+    tilePen.fillStyle = colour;
+    tilePen.fillRect((9 - size) / 2, (9 - size) / 2, size, size);
+  }
   const dots = pen.createPattern(tile, "repeat");
   const xs = xEdges.map((place) => Math.round(place * canvas.width));
   const ys = yEdges.map((place) => Math.round((1 - place) * canvas.height));

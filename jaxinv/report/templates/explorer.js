@@ -62,6 +62,9 @@ function draw() {
   byId("key-blank").lastChild.textContent = [...causes].join(", or ");
   byId("key-overloaded").hidden = !status.includes(OVERLOADED);
   byId("remarks").textContent = slice.remarks;
+  if (range?.constant !== undefined) {
+    byId("remarks").append(` The value is ${format(range.constant)} throughout.`);
+  }
   byId("readout").textContent = HINT;
   svg.onpointermove = svg.onpointerdown = (event) => {
     byId("readout").textContent = readout(slice, xEdges, yEdges, event);
