@@ -6,7 +6,7 @@ from jax import Array
 from jaxinv.model.channel import Channel
 from jaxinv.model.decay import growth, growth_area, growth_time, inverse_rate, reciprocal
 from jaxinv.model.definition import Model, RoughRun, Run
-from jaxinv.model.production import overflow_time, shipment_line_time
+from jaxinv.model.production import overflow_time, retailer_floor, shipment_line_time, waste_floor
 
 
 def _run(channel: Channel, cycle_time: Array, shipments: Array) -> Run:
@@ -39,4 +39,15 @@ def _rough_run(channel: Channel) -> RoughRun:
     return RoughRun(lag=jnp.zeros_like(share), charged_stock=stock, decaying_stock=stock)
 
 
-BALANCED = Model(_run, _rough_run)
+def _rival_floor(channel: Channel) -> Array:
+    """Rivals lie on or near the bound, where the factory holds about half a shipment's worth."""
+    keeping = channel.factory_prices.product_stock + channel.material_keeping_price
+    return waste_floor(channel, 0.4 * keeping) + retailer_floor(channel)
+
+
+BALANCED = Model(
+    run=_run,
+    rough_run=_rough_run,
+    may_peak_at_one=lambda channel: jnp.zeros_like(channel.demand, bool),
+    rival_floor=_rival_floor,
+)

@@ -49,6 +49,29 @@ class Channel(NamedTuple):
     retailer_prices: RetailerItems
     factory_prices: FactoryItems
 
+    @property
+    def making_price(self) -> Array:
+        """What a unit costs to make, its material included."""
+        return self.factory_prices.produced + self.factory_prices.material * self.material_per_unit
+
+    @property
+    def material_keeping_price(self) -> Array:
+        """What a unit's material costs to keep per unit time, its decay included."""
+        prices = self.factory_prices
+        per_material = prices.material_stock + prices.material * self.material_decay
+        return per_material * self.material_per_unit
+
+    @property
+    def retailer_keeping_cost(self) -> Array:
+        """Times T/2, the least that the retailer's stock costs per unit time, its decay included."""
+        prices = self.retailer_prices
+        return prices.stock * self.demand + self.product_decay * prices.received * self.gross_demand
+
+    @property
+    def factory_margin(self) -> Array:
+        """What the manufacturer earns on a unit shipped, before stock and fixed costs."""
+        return self.transfer_price - self.making_price - self.factory_prices.dispatched
+
 
 def cost_terms(values: Values) -> dict[str, tuple[str, Array]]:
     """Each cost of Eqs. 5 and 16 but the wholesale transfer: the item it falls on, and its price."""

@@ -35,8 +35,15 @@ class Bound(NamedTuple):
 
 
 class Model(NamedTuple):
-    """A model's own formulas."""
+    """A model's own formulas, and what the lean search may assume about its peaks of profit.
+
+    `may_peak_at_one` says whether n = 1 could be a peak beside the usual one. `rival_floor` is a
+    floor under the cost at any further peak, measured from `RoughCost.constant`. True and −∞ are
+    always right; they only leave more channels to the slower searches.
+    """
 
     run: Callable[[Channel, Array, Array], Run]  # of T and n
     rough_run: Callable[[Channel], RoughRun]
+    may_peak_at_one: Callable[[Channel], Array]
+    rival_floor: Callable[[Channel], Array]
     bound: Bound | None = None

@@ -2,12 +2,13 @@
 
 from functools import partial
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxinv.model.channel import Channel
 from jaxinv.model.decay import growth, growth_area, growth_time, reciprocal
 from jaxinv.model.definition import Bound, Model, RoughRun, Run
-from jaxinv.model.production import overflow_time, shipment_line_time
+from jaxinv.model.production import overflow_time, retailer_floor, shipment_line_time, waste_floor
 
 
 def _run(channel: Channel, cycle_time: Array, shipments: Array, *, idle_sign: int) -> Run:
@@ -51,8 +52,45 @@ def _overloading_cycle(channel: Channel, shipments: Array) -> Array:
     return growth_time(decay, 1 / (decay * channel.line_share * shipments))
 
 
-PAPER_EQUATIONS = Model(
-    partial(_run, idle_sign=1), _rough_run, Bound(_cycle_load, _overloading_cycle)
-)
+def _may_peak_at_one(channel: Channel) -> Array:
+    """The lag is idle time, so it pays if a unit's margin is less than the cost of keeping it."""
+    prices = channel.factory_prices
+    holding = channel.retailer_keeping_cost + prices.product_stock * channel.gross_demand
+    longest_cycle = jnp.sqrt(2 * (channel.retailer_prices.shipments + prices.runs) / holding)
+    keeping = 1.5 * prices.product_stock + channel.making_price * channel.product_decay
+    return ~(channel.factory_margin > keeping * longest_cycle)
+
+
+def _rival_floor(channel: Channel, *, stock_turns_negative: bool) -> Array:
+    """Rivals lie on the bound, or where the stock is negative."""
+    decay, share = channel.product_decay, channel.line_share
+    factory = channel.factory_prices
+    # On the bound a run lasts about (1/ρ − ρ)/θ plus two cycles, and never much under 2(1 − ρ)/θ.
+    keeping = factory.product_stock * (1 - share) / 4 + channel.material_keeping_price * 0.9
+    longest_run = 1.7 * (1 / share - share) / decay  # as long as it has seven shipments or more
+    lost_margin = channel.factory_margin * channel.gross_demand * share  # over n + ρ
+    many_shipments = retailer_floor(channel, 2 * jnp.maximum(lost_margin, 0) / longest_run)
+    few_shipments = retailer_floor(channel) + jnp.minimum(
+        lost_margin / 7, lost_margin / (1 + share)
+    )
+    floor = waste_floor(channel, keeping) + jnp.minimum(many_shipments, few_shipments)
+    if not stock_turns_negative:
+        return floor
+    # Negative stock pays only if the channel is small, and what decays meanwhile is cheap.
+    outweighed = 10 * channel.making_price * decay >= factory.product_stock * (1 - share / 0.03)
+    return jnp.where(outweighed | (decay == 0), floor, -jnp.inf)
+
+
+def _paper_model(idle_sign: int) -> Model:
+    return Model(
+        run=partial(_run, idle_sign=idle_sign),
+        rough_run=_rough_run,
+        bound=Bound(_cycle_load, _overloading_cycle),
+        may_peak_at_one=_may_peak_at_one,
+        rival_floor=partial(_rival_floor, stock_turns_negative=idle_sign < 0),
+    )
+
+
+PAPER_EQUATIONS = _paper_model(idle_sign=1)
 # The tables were computed with the other sign in the middle term of Eq. 15.
-PAPER_TABLES = PAPER_EQUATIONS._replace(run=partial(_run, idle_sign=-1))
+PAPER_TABLES = _paper_model(idle_sign=-1)

@@ -23,3 +23,20 @@ def overflow_time(decay: Array, horizon: Array) -> Array:
     """
     overflows = decay * horizon > _LARGEST_DECAY
     return jnp.where(overflows, horizon - _LARGEST_DECAY * inverse_rate(decay), 0.0)
+
+
+def waste_floor(channel: Channel, keeping: Array) -> Array:
+    """The least that waste costs at a peak where the line hardly rests. Without decay there is none.
+
+    Nine tenths or more of the line's spare output is then made only to decay, each unit after
+    costing `keeping`/θ to hold.
+    """
+    spare_rate = channel.production_rate - channel.gross_demand
+    waste = spare_rate * (0.9 * channel.making_price + keeping / channel.product_decay)
+    return jnp.where(channel.product_decay > 0, waste, jnp.inf)
+
+
+def retailer_floor(channel: Channel, extra_keeping_cost: Array | float = 0.0) -> Array:
+    """The least that shipments and the retailer's stock can cost together."""
+    keeping = channel.retailer_keeping_cost + extra_keeping_cost
+    return jnp.sqrt(2 * channel.retailer_prices.shipments * keeping)

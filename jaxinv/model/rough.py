@@ -32,12 +32,8 @@ def rough_cost(model: Model, channel: Channel) -> RoughCost:
         channel.factory_prices,
     )
     decay, flow = channel.product_decay, channel.gross_demand
-    making = factory.produced + factory.material * channel.material_per_unit
-    material_holding = (
-        (factory.material_stock + factory.material * channel.material_decay)
-        * channel.material_per_unit
-        * channel.line_share
-    )
+    making = channel.making_price
+    material_holding = channel.material_keeping_price * channel.line_share
     constant_stock, stock_per_shipment = (
         factory.product_stock * charged + making * decay * decaying
         for charged, decaying in zip(run.charged_stock, run.decaying_stock, strict=True)
@@ -51,7 +47,7 @@ def rough_cost(model: Model, channel: Channel) -> RoughCost:
         + decay * unit_costs
         + flow * (constant_stock - run.lag * material_holding),
         holding_per_shipment=flow * (stock_per_shipment + material_holding),
-        lost_margin=(channel.transfer_price - making - factory.dispatched) * flow * run.lag,
+        lost_margin=channel.factory_margin * flow * run.lag,
         lag=run.lag,
     )
 
@@ -63,16 +59,22 @@ def rough_cycle_time(rough: RoughCost, shipments: Array) -> Array:
     return jnp.sqrt(2 * (rough.per_shipment * runs + rough.per_run) / (holding * runs))
 
 
+def rough_retailer_cycle(rough: RoughCost) -> Array:
+    """The economic cycle if the length of the run were not tied to it."""
+    return jnp.sqrt(2 * rough.per_shipment / abs(rough.holding))
+
+
 def rough_shipments(rough: RoughCost) -> Array:
-    """The best real n. It may be below 1, infinite, or NaN where fewer shipments are always better.
+    """The best real n, or one above it where the margin is negative. It may be 0, infinite or NaN.
 
     Without the lost margin, T and nT each have their own economic length. The margin couples them,
     weakly enough that taking turns converges at once.
     """
-    cycle_time = jnp.sqrt(2 * rough.per_shipment / abs(rough.holding))
+    lost_margin = jnp.maximum(rough.lost_margin, 0)
+    cycle_time = rough_retailer_cycle(rough)
     for _ in range(2):
-        run_cost = rough.per_run + rough.lost_margin * cycle_time
-        run_length = jnp.sqrt(2 * run_cost / rough.holding_per_shipment)
-        holding = rough.holding * run_length + 2 * rough.lost_margin
-        cycle_time = jnp.sqrt(2 * rough.per_shipment * run_length / holding)
-    return run_length / cycle_time
+        runs = jnp.sqrt(
+            rough.holding_per_shipment / (2 * (rough.per_run + lost_margin * cycle_time))
+        )
+        cycle_time = jnp.sqrt(2 * rough.per_shipment / (rough.holding + 2 * lost_margin * runs))
+    return 1 / (runs * cycle_time)

@@ -17,13 +17,18 @@ from jaxinv.model.status import LAST_WITH_FIGURES, Status
 from jaxinv.solver import kernels
 from jaxinv.solver.blocks import Channels, Columns, Selection
 from jaxinv.solver.compiled import Device
+from jaxinv.solver.lean import Effort
 from jaxinv.solver.policy import Policy
 
 BatchValues = Mapping[str, NDArray[np.float64]]
 
-# Each search takes the channels that the one before left unsettled. Two rounds of the lean one
-# settle nearly all ordinary channels; more help where its start is poor.
-_SEARCHES = ((kernels.LEAN, 2), (kernels.LEAN, 6), (kernels.THOROUGH, 0))
+# Each search takes the channels that the one before left unsettled. The first settles nearly all
+# ordinary ones, the second those with a poor start or a peak at n = 1.
+_SEARCHES = (
+    (kernels.LEAN, Effort(rounds=np.int64(2), climbs=np.int64(1))),
+    (kernels.LEAN, Effort(rounds=np.int64(5), climbs=np.int64(2))),
+    (kernels.THOROUGH, None),
+)
 # A single channel on its bound uses the line fully, and must not count as overloading it.
 _OVERLOADED = 1 + 1e-9
 
@@ -55,10 +60,10 @@ def solve_scenarios(
     channels = _channels(values, model, device, threads)
     channels.fill(channels.slices(), *_SEARCHES[0], descriptions)
     _rule_out_impossible(channels, values)
-    for search, rounds in _SEARCHES[1:]:
+    for search, effort in _SEARCHES[1:]:
         unsettled = np.flatnonzero(channels.columns["status"] == Status.NOT_CONVERGED)
         if unsettled.size:
-            channels.fill(channels.picks(unsettled), search, rounds, descriptions)
+            channels.fill(channels.picks(unsettled), search, effort, descriptions)
     return _optimum(channels, derivatives, costs)
 
 

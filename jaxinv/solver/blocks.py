@@ -68,7 +68,7 @@ class Channels:
         self,
         selections: Sequence[Selection],
         search: Kernel,
-        argument: Policy | int,
+        argument: Any,
         descriptions: Iterable[Kernel],
     ) -> None:
         """Find the selected channels' policies, and store what `descriptions` say about them."""
@@ -76,9 +76,9 @@ class Channels:
         def fill_block(selection: Selection) -> None:
             block, shape = self._pack(selection)
             count = int(np.prod(shape))
-            given = (
-                argument if isinstance(argument, int) else self._pack_policy(argument, selection)
-            )
+            given = argument
+            if isinstance(argument, Policy):
+                given = self._pack_policy(argument, selection)
             policy = search(self._model, self._device, block, count, given)
             for describe in descriptions:
                 for name, figures in describe(

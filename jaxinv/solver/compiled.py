@@ -19,7 +19,6 @@ from jaxinv.model.channel import Values
 from jaxinv.model.definition import Model
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.model.registry import model_named
-from jaxinv.solver.policy import Policy
 
 Device = Any  # a jax.Device, which is not a type to a checker
 
@@ -43,22 +42,16 @@ _compiling = threading.Lock()
 class Kernel:
     """An elementwise `function(model, values, argument, *settings)` that returns a pytree.
 
-    The argument is a `Policy` with an element per channel, or a number for them all.
+    The argument is a pytree of arrays with an element per channel, and of NumPy scalars.
     """
 
     function: Callable[..., Any]
     cpu_tile: int = 256
     settings: tuple[Any, ...] = ()
 
-    def __call__(
-        self, model: str, device: Device, block: Any, count: int, argument: Policy | int = 0
-    ) -> Any:
+    def __call__(self, model: str, device: Device, block: Any, count: int, argument: Any) -> Any:
         """Run on the first `count` channels of `block`, which has a row for each parameter."""
-        arguments = (
-            block,
-            np.int64(count),
-            np.int64(argument) if isinstance(argument, int) else argument,
-        )
+        arguments = (block, np.int64(count), argument)
         key = (self, model, device)
         with own_settings():
             if key not in _programs:

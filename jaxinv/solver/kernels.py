@@ -13,8 +13,9 @@ from jaxinv.model.profit import channel_profit, itemised_books, policy_figures
 from jaxinv.model.status import LAST_WITH_FIGURES, Status
 from jaxinv.solver.branches import best_at
 from jaxinv.solver.compiled import Kernel
+from jaxinv.solver.fusion import together
 from jaxinv.solver.implicit import profit_gradient
-from jaxinv.solver.lean import lean_search
+from jaxinv.solver.lean import Effort, lean_search
 from jaxinv.solver.policy import Policy
 from jaxinv.solver.thorough import thorough_search
 
@@ -26,11 +27,11 @@ def _screened(values: Values, policy: Policy) -> Policy:
     return policy._replace(status=status.astype(jnp.int8))
 
 
-def _lean(model: Model, values: Values, rounds: Array) -> Policy:
-    return _screened(values, lean_search(model, build_channel(values), rounds))
+def _lean(model: Model, values: Values, effort: Effort) -> Policy:
+    return _screened(values, lean_search(model, build_channel(values), effort))
 
 
-def _thorough(model: Model, values: Values, _: Array) -> Policy:
+def _thorough(model: Model, values: Values, _: None) -> Policy:
     return _screened(values, thorough_search(model, build_channel(values)))
 
 
@@ -70,7 +71,7 @@ def _derivatives(model: Model, values: Values, policy: Policy, *names: str) -> d
 
 def _blanked(policy: Policy, figures: dict[str, Array]) -> dict[str, Array]:
     present = policy.status <= LAST_WITH_FIGURES
-    return {name: jnp.where(present, figure, jnp.nan) for name, figure in figures.items()}
+    return together({name: jnp.where(present, figure, jnp.nan) for name, figure in figures.items()})
 
 
 LEAN = Kernel(_lean)

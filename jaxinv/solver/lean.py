@@ -1,13 +1,12 @@
 """The quick search: climb from the closed-form start, then check that the top is the global one.
 
-It tries three neighbouring shipment counts at once. Each round takes one Newton step in T for each
-of them, and one in n through their three costs. A channel that fails any check is left as
-`NOT_CONVERGED`, for a slower search.
+A window holds three neighbouring shipment counts. Each round takes one Newton step in T for each of
+them, and one in n through their three costs, which moves the window. A channel that then fails a
+check is left as `NOT_CONVERGED`, for a slower search.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -16,67 +15,130 @@ from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
 from jaxinv.model.feasible import load
 from jaxinv.model.rough import RoughCost, rough_cost, rough_cycle_time, rough_shipments
-from jaxinv.model.status import Status
-from jaxinv.solver.newton import Curve, cost_curve, newton_factor
-from jaxinv.solver.policy import Policy, tie_margin
+from jaxinv.solver.fusion import together
+from jaxinv.solver.newton import CONVERGED_STEP, LONGEST_STRIDE, Curve, cost_curve, newton_factor
+from jaxinv.solver.policy import Peak, Policy, choose, settle, tie_margin
 
-_SETTLED_STEP = 1e-6
-
-
-class _Window(NamedTuple):
-    centre: Array
-    correction: Array
-    costs: Array
-    next_centre: Array
+# The most that one round may multiply or divide n by.
+_COUNT_STRIDE = 4.0
+# After a short Newton step, what is left to gain is under twice the step's own gain, even where the
+# cost is exponential. The doubt is twice that again.
+_SHORT_STEP = 0.1
+_DOUBT_PER_GAIN = 4.0
 
 
-def _centre(n):
-    return jnp.where(n > 2, jnp.where(n < MAX_SHIPMENTS - 1, jnp.round(n), MAX_SHIPMENTS - 1), 2.0)
+class Effort(NamedTuple):
+    """How hard to try. These are traced, so that every effort runs the same program."""
+
+    rounds: Any
+    climbs: Any  # a second one starts from n = 1
 
 
-def lean_search(model: Model, channel: Channel, rounds: Array) -> Policy:
-    rough = rough_cost(model, channel)
-    offsets = jnp.array([-1.0, 0, 1])[:, None]
+class _Steps(NamedTuple):
+    """After a Newton step in T at each of the window's counts, which lie along the first axis."""
 
-    def round_(_, state):
-        centre, correction, _, _, _ = state
-        n = centre + offsets
-        T = correction * rough_cycle_time(rough, n)
-        curve = cost_curve(model, channel, T, n)
-        f = newton_factor(curve, T)
-        f = jnp.where(jnp.isnan(f), jnp.where(curve.slope < 0, 2.0, 0.5), jnp.clip(f, 0.5, 2))
-        gain = curve.slope * T * (f - 1) / 2
-        costs = curve.cost + gain
-        d1 = (costs[2] - costs[0]) / 2
-        g = newton_factor(Curve(costs[1], d1, costs[0] - 2 * costs[1] + costs[2]), centre)
-        g = jnp.where(jnp.isnan(g), jnp.where(d1 < 0, 2.0, 0.5), jnp.clip(g, 0.25, 4))
-        return (
-            _centre(jnp.sqrt((centre * centre - 1) * g * g + 0.25)),
-            correction * f,
-            costs,
-            abs(gain * (f - 1)) * 10,
-            centre,
-        )
+    stretch: Array  # T over the rough cycle time, which changes little from one n to the next
+    cost: Array  # predicted
+    doubt: Array  # how far off that may be
 
-    c = _centre(rough_shipments(rough))
-    ones = jnp.ones((3, *c.shape))
-    nxt, corr, costs, doubt, centre = lax.fori_loop(0, rounds, round_, (c, ones, ones, ones, c))
-    first = (centre == 2) & (costs[0] < costs[1])
-    n = jnp.where(first, 1, centre)
-    T = jnp.where(first, corr[0], corr[1]) * rough_cycle_time(rough, n)
-    curve = cost_curve(model, channel, T, n)
-    f = newton_factor(curve, T)
-    T = T * f
-    margin = doubt[0] + doubt[1] + doubt[2] + 2 * tie_margin(channel, costs[1])
-    best = jnp.where(first, costs[0], costs[1])
-    clear = (jnp.where(first, costs[1], costs[0]) > best + margin) & (costs[2] > best + margin)
-    rho = channel.line_share
-    alone = (
-        True
-        if model.bound is None
-        else (rough.lost_margin >= 0)
-        & (rho > 0.02)
-        & (channel.product_decay * n * T <= 0.15 * jnp.minimum(1 / rho - rho, 4))
-    )
-    ok = clear & (abs(f - 1) < _SETTLED_STEP) & (load(model, channel, T, n) < 1) & alone
-    return Policy(jnp.where(ok, Status.OPTIMAL, Status.NOT_CONVERGED), T, n, jnp.zeros_like(ok))
+
+def lean_search(model: Model, channel: Channel, effort: Effort) -> Policy:
+    """The best climb stands if it settles inside the bounds, and no rival peak could cost less."""
+    channel = together(channel)
+    rough = together(rough_cost(model, channel))
+    usual = rough_shipments(rough)
+
+    def next_climb(index: Array, state: tuple[Peak, Array]) -> tuple[Peak, Array]:
+        best, certain = state
+        start = jnp.where(index == 0, usual, 1.0)
+        peak, settled = _climb(model, channel, rough, start, effort.rounds)
+        margin = 2 * tie_margin(channel, peak.cost)
+        tied = (peak.shipments != best.shipments) & (abs(peak.cost - best.cost) <= margin)
+        counts = (index == 0) | two_ends
+        best = choose(counts & (peak.cost < best.cost - margin), peak, best)
+        return best, certain & (~counts | (settled & ~tied))
+
+    two_ends = model.may_peak_at_one(channel)
+    unknown = jnp.full_like(usual, jnp.inf)
+    start = (Peak(unknown, unknown, unknown, on_bound=unknown < 0), ~two_ends | (effort.climbs > 1))
+    best, certain = lax.fori_loop(0, effort.climbs, next_climb, start)
+
+    inside = load(model, channel, best.cycle_time, best.shipments) < 1
+    unrivalled = best.cost < rough.constant + model.rival_floor(channel)
+    return settle(best, certain & inside & unrivalled)
+
+
+def _climb(
+    model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array
+) -> tuple[Peak, Array]:
+    """The peak reached, bounds ignored; and whether its T converged and its n beats its neighbours."""
+    centre, steps = _slide_window(model, channel, rough, _as_centre(start), rounds)
+    offset, clear = _winner(channel, centre, steps)
+    shipments = centre + offset
+    below, middle, above = steps.stretch
+    stretch = jnp.where(offset < 0, below, jnp.where(offset > 0, above, middle))
+    shipments, time = together((shipments, stretch * rough_cycle_time(rough, shipments)))
+    curve = together(cost_curve(model, channel, time, shipments))
+    factor = newton_factor(curve, time)
+    peak = Peak(curve.cost, time * factor, shipments, on_bound=jnp.zeros_like(clear))
+    return peak, clear & (abs(factor - 1) <= CONVERGED_STEP)
+
+
+def _slide_window(
+    model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array
+) -> tuple[Array, _Steps]:
+    """The window's centre and steps in the last round."""
+    offsets = jnp.arange(-1.0, 2.0).reshape(3, *(1 for _ in start.shape))
+
+    def next_round(index: Array, window: tuple[Array, _Steps]) -> tuple[Array, _Steps]:
+        centre, stretch = _move(*window)
+        centre = jnp.where(index == 0, start, centre)
+        counts = centre + offsets
+        time = together(stretch * rough_cycle_time(rough, counts))
+        curve = together(cost_curve(model, channel, time, counts))
+        factor = _downhill_factor(curve, time, LONGEST_STRIDE)
+        gain = curve.gain(time * (factor - 1))
+        doubt = jnp.where(abs(factor - 1) < _SHORT_STEP, _DOUBT_PER_GAIN * abs(gain), jnp.inf)
+        return centre, together(_Steps(stretch * factor, curve.cost + gain, doubt))
+
+    ones = jnp.ones((3, *start.shape))
+    return lax.fori_loop(0, rounds, next_round, (start, _Steps(ones, ones, ones)))
+
+
+def _move(centre: Array, steps: _Steps) -> tuple[Array, Array]:
+    """The next centre, and the stretches to try around it."""
+    stretch, (below, middle, above), _ = steps
+    curve = Curve(middle, (above - below) / 2, above - 2 * middle + below)
+    factor = _downhill_factor(curve, centre, _COUNT_STRIDE)
+    # Exact for a cost a/n + bn + c, whose best whole n has n(n − 1) ≤ a/b ≤ n(n + 1).
+    moved = _as_centre(jnp.sqrt((centre * centre - 1) * factor * factor + 0.25))
+    moved = jnp.where((centre == 2) & (below < middle), centre, moved)  # n = 1 is a peak
+    # The stretch goes on as a power of n, in a form that stays positive however far n moves.
+    drift = (stretch[2] - stretch[0]) * centre * (moved - centre) / (stretch[1] * (moved + centre))
+    drift = jnp.where(abs(drift) < 1, drift, 0.0)
+    moved, growth = together((moved, (2 + drift) / (2 - drift)))
+    return moved, stretch * growth
+
+
+def _downhill_factor(curve: Curve, position: Array, stride: float) -> Array:
+    """Newton's factor if there is one within the stride; if not, a full stride downhill."""
+    factor = newton_factor(curve, position)
+    fallback = jnp.where(curve.slope < 0, stride, 1 / stride)
+    return jnp.where((factor < stride) & (factor > 1 / stride), factor, fallback)
+
+
+def _as_centre(shipments: Array) -> Array:
+    """The nearest n with a neighbour on each side. NaN becomes the smallest."""
+    return jnp.where(shipments > 2, jnp.minimum(jnp.round(shipments), MAX_SHIPMENTS - 1), 2.0)
+
+
+def _winner(channel: Channel, centre: Array, steps: _Steps) -> tuple[Array, Array]:
+    """The best count's offset, and whether the cost rises away from it by more than a tie."""
+    below, middle, above = steps.cost
+    margin = sum(steps.doubt) + 2 * tie_margin(channel, middle)
+    falls_in, rises_in = below - middle > margin, middle - below > margin
+    falls_out, rises_out = middle - above > margin, above - middle > margin
+    lowest = (centre == 2) & rises_in & rises_out
+    highest = (centre == MAX_SHIPMENTS - 1) & falls_in & falls_out
+    offset = jnp.where(lowest, -1.0, jnp.where(highest, 1.0, 0.0))
+    return offset, lowest | highest | (falls_in & rises_out)

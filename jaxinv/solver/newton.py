@@ -10,26 +10,41 @@ from jax import Array, lax
 from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
 from jaxinv.model.profit import channel_cost
+from jaxinv.solver.fusion import together
 
-# A relative step this small leaves an error near its square, which is rounding.
-CONVERGED_STEP = 1e-7
+# A last relative step this small leaves an error near its square.
+CONVERGED_STEP = 1e-6
 # No step changes T by more than this factor, so that none jumps a peak.
-_LONGEST_STRIDE = 2.0
-# Enough to stride across 30 orders of magnitude and then bisect to the tolerance.
+LONGEST_STRIDE = 2.0
+# Enough to stride across 30 orders of magnitude and then bisect to the last bits.
 _MOST_STEPS = 150
+# Bisection leaves an error as large as its last step, so it must go on for longer.
+_CONVERGED_BISECTION = 1e-12
+
+
+class Interval(NamedTuple):
+    """Where to look for the best T, and where to start."""
+
+    start: Array
+    shortest: Array
+    longest: Array
 
 
 class Curve(NamedTuple):
-    """The cost at some T, with its first two derivatives in T."""
+    """The cost at some point, with its first two derivatives there."""
 
     cost: Array
     slope: Array
     curvature: Array
 
+    def gain(self, change: Array) -> Array:
+        """The change in cost over a short step."""
+        return change * (self.slope + self.curvature * change / 2)
+
 
 @partial(jax.jit, static_argnums=0)
 def cost_curve(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Curve:
-    """By forward-mode autodiff, twice. `cycle_time` must have the result's shape."""
+    """The curve in T, by forward-mode autodiff. `cycle_time` must have the result's shape."""
     along_time = (jnp.ones_like(cycle_time),)
 
     def with_slope(time: Array) -> tuple[Array, Array]:
@@ -39,61 +54,62 @@ def cost_curve(model: Model, channel: Channel, cycle_time: Array, shipments: Arr
     return Curve(cost, slope, curvature)
 
 
-def newton_factor(curve: Curve, cycle_time: Array) -> Array:
-    """What to multiply T by to reach the minimum of the a/T + bT + c that fits the curve.
+def newton_factor(curve: Curve, position: Array) -> Array:
+    """What to multiply x by to reach the minimum of the a/x + bx + c that fits the curve at x.
 
     Without decay the cost has that very form, so this needs fewer steps than a parabola would.
     NaN where the fit has no minimum.
     """
-    bend = curve.curvature * cycle_time
+    bend = curve.curvature * position
     return jnp.where(bend > 0, jnp.sqrt(bend / (bend + 2 * curve.slope)), jnp.nan)
 
 
 class _Descent(NamedTuple):
     cycle_time: Array
+    cost: Array
     too_short: Array  # the cost still falls here
     too_long: Array  # the cost already rises here
-    last_step: Array
+    last_step: Array  # relative; 0 once converged
 
 
-@partial(jax.jit, static_argnums=0)
 def descend(
-    model: Model, channel: Channel, shipments: Array, start: Array, shortest: Array, longest: Array
-) -> Array:
-    """The T in [shortest, longest] at which the cost stops falling, going downhill from `start`.
+    model: Model, channel: Channel, shipments: Array, interval: Interval
+) -> tuple[Array, Array]:
+    """Go downhill from the interval's start until the cost stops falling. Returns T and the cost.
 
-    A Newton step that leaves the bracket or gains too little gives way to bisection. NaN if even
-    that does not converge.
+    A Newton step that leaves the bracket or gains too little gives way to bisection. T is NaN if
+    even that does not converge.
     """
 
-    def moving(descent: _Descent) -> Array:
-        return descent.last_step > CONVERGED_STEP
+    def clip(time: Array) -> Array:
+        return jnp.clip(time, interval.shortest, interval.longest)
 
     def step(state: tuple[Array, _Descent]) -> tuple[Array, _Descent]:
         count, descent = state
         time = descent.cycle_time
-        curve = cost_curve(model, channel, time, shipments)
+        curve = together(cost_curve(model, channel, time, shipments))
         falling = curve.slope < 0  # false where the cost overflows, which is always too long
         too_short = jnp.where(falling, time, descent.too_short)
         too_long = jnp.where(falling, descent.too_long, time)
 
         factor = newton_factor(curve, time)
-        gains = abs(factor - 1) < jnp.maximum(descent.last_step / 2, CONVERGED_STEP)
+        gains = abs(factor - 1) < descent.last_step / 2
         trusted = gains & (time * factor >= too_short) & (time * factor <= too_long)
         proposal = jnp.where(trusted, time * factor, (too_short + too_long) / 2)
-        proposal = jnp.clip(proposal, time / _LONGEST_STRIDE, time * _LONGEST_STRIDE)
-        proposal = jnp.clip(proposal, shortest, longest)
-        moved = _Descent(proposal, too_short, too_long, abs(proposal / time - 1))
-        return count + 1, jax.tree.map(partial(jnp.where, moving(descent)), moved, descent)
+        proposal = clip(jnp.clip(proposal, time / LONGEST_STRIDE, time * LONGEST_STRIDE))
 
-    start = jnp.clip(start, shortest, longest)
-    first = _Descent(
-        cycle_time=start,
-        too_short=jnp.zeros_like(start),
-        too_long=jnp.full_like(start, jnp.inf),
-        last_step=jnp.where((shortest < longest) & (start < jnp.inf), jnp.inf, 0.0),
-    )
-    _, last = lax.while_loop(
-        lambda state: (state[0] < _MOST_STEPS) & moving(state[1]).any(), step, (0, first)
-    )
-    return jnp.where(moving(last), jnp.nan, last.cycle_time)
+        size = abs(proposal - time) / time
+        moves_on = size > jnp.where(trusted, CONVERGED_STEP, _CONVERGED_BISECTION)
+        cost = curve.cost + jnp.where(size > 0, curve.gain(proposal - time), 0.0)
+        moved = _Descent(proposal, cost, too_short, too_long, jnp.where(moves_on, size, 0.0))
+        kept = jax.tree.map(partial(jnp.where, descent.last_step > 0), moved, descent)
+        return count + 1, together(kept)
+
+    def unfinished(state: tuple[Array, _Descent]) -> Array:
+        return (state[0] < _MOST_STEPS) & (state[1].last_step > 0).any()
+
+    start = clip(interval.start)
+    unknown = jnp.full_like(start, jnp.inf)
+    first = _Descent(start, unknown, jnp.zeros_like(start), unknown, last_step=unknown)
+    _, last = lax.while_loop(unfinished, step, (jnp.array(0), first))
+    return jnp.where(last.last_step > 0, jnp.nan, last.cycle_time), last.cost

@@ -1,14 +1,27 @@
-"""What a search returns."""
+"""What searches find, and the rules by which all of them compare and report it."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
+from jaxinv.model.status import Status
 
 # Profits this close, relative to max(pD, |profit|), are a tie, and the smallest n wins.
 _TIE = 1e-13
+
+
+class Peak(NamedTuple):
+    """A local maximum of profit. The cost is infinite if there is none, and NaN on failure."""
+
+    cost: Array
+    cycle_time: Array
+    shipments: Array
+    on_bound: Array
 
 
 class Policy(NamedTuple):
@@ -23,3 +36,17 @@ class Policy(NamedTuple):
 def tie_margin(channel: Channel, cost: Array) -> Array:
     """How much dearer than `cost` a policy may be and still tie with it."""
     return _TIE * jnp.maximum(channel.revenue, abs(channel.revenue - cost))
+
+
+def choose(condition: Array, chosen: Peak, otherwise: Peak) -> Peak:
+    """`jnp.where`, for peaks."""
+    return jax.tree.map(partial(jnp.where, condition), chosen, otherwise)
+
+
+def settle(best: Peak, certain: Array, *, free_count: bool = True) -> Policy:
+    """Give the best peak its status. An n that was given, not free, cannot be at its limit."""
+    status = jnp.where(best.on_bound, Status.AT_CAPACITY, Status.OPTIMAL)
+    if free_count:
+        status = jnp.where(best.shipments == MAX_SHIPMENTS, Status.AT_SHIPMENT_LIMIT, status)
+    status = jnp.where(certain & jnp.isfinite(best.cost), status, Status.NOT_CONVERGED)
+    return Policy(status, best.cycle_time, best.shipments, best.on_bound)
