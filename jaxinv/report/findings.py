@@ -60,6 +60,8 @@ def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
         times = joined([number(row["cycle_time"]) for row in base.retailers])
         text += f", with {'cycle times' if len(own) > 1 else 'a cycle time'} of {times}"
     text += f". It earns {number(base.scenario['joint_profit'], _PROFIT_DIGITS)}."
+    if (status := base.scenario["status"]) != "optimal":
+        text += f" It is {status}: {STATUS_MEANINGS[status]}."
     if recurs and own == counts:
         text += f" That choice of shipments is also the most frequent: it is {how_often}."
     elif recurs:
@@ -104,8 +106,8 @@ def _profit(risk: pd.Series) -> Finding:
     )
     text = (
         f"The best joint profit ranges from {lowest} to {highest} per unit time. Its median is "
-        f"{median}, and its middle 90% lies between {low} and {high}. The worst 5% "
-        f"average {worst}."
+        f"{median}, and its middle 90% lies between {low} and {high}. "
+        f"The worst 5% average {worst}."
     )
     return Finding("Range of joint profit", f"{lowest} to {highest}", text)
 
@@ -167,9 +169,8 @@ def _by_derivative(leaders: pd.DataFrame) -> tuple[str, str]:
 
 
 def _next_come(leaders: pd.DataFrame, figures: Sequence[str]) -> str:
-    rest = [f"{name} ({figure})" for name, figure in zip(leaders["factor"], figures, strict=True)][
-        1:
-    ]
+    named = [f"{name} ({figure})" for name, figure in zip(leaders["factor"], figures, strict=True)]
+    rest = named[1:]
     return f" Next {'come' if len(rest) > 1 else 'comes'} {joined(rest)}." if rest else ""
 
 

@@ -96,7 +96,7 @@ def label_places(
     places = {}
     for value in np.unique(picture[(picture > 0) & (depth >= _DIGIT_REACH)]):
         room = np.where(picture == value, depth, 0)
-        if room.max() >= _DIGIT_REACH * max(len(f"{value:,}"), 2) - _SEARCH_STEP:
+        if room.max() >= _DIGIT_REACH * max(len(f"{value:,}"), 2):
             deepest = np.argwhere(room == room.max())
             row, column = deepest[len(deepest) // 2]
             places[int(value)] = across[column], up[row]

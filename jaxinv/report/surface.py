@@ -10,14 +10,7 @@ from matplotlib.axes import Axes
 from jaxinv.analysis.analyze import finished_results
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
 from jaxinv.report import canvas, colours, regions
-from jaxinv.report.columns import (
-    STATUS,
-    Column,
-    Floats,
-    Readings,
-    Source,
-    find_column,
-)
+from jaxinv.report.columns import STATUS, Column, Floats, Readings, Source, find_column
 from jaxinv.report.views import Axis, View, choose_view
 from jaxinv.report.wording import TITLES, joined, number, shortened
 
@@ -29,6 +22,12 @@ _MOST_MARKERS = 40
 _FEWEST_FOR_CONTOURS = 20
 # A dot keeps its size, in square points, until there are so many that they would merge.
 _DOT_AREA, _ALL_DOTS_AREA = 36, 24_000
+
+_CONTOUR: dict[str, Any] = {"colors": "white", "linewidths": 0.6, "linestyles": "-", "alpha": 0.6}
+# Thousands of marks would make a vector file large, so they go into it as a picture.
+_DOT: dict[str, Any] = {"linewidths": 0, "rasterized": True}
+_CROSS: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "rasterized": True}
+_STAR: dict[str, Any] = {"markersize": 15, "zorder": 4, "clip_on": False}
 
 
 def plot_surface(
@@ -150,25 +149,11 @@ def _heat_map(
             regions.outline(ax, values, x, y)
         if column.stored == "shipments":
             for count, place in regions.label_places(ax, values, x, y, _base(axes)).items():
-                ax.annotate(
-                    f"{count:,}",
-                    place,
-                    xycoords="axes fraction",
-                    **colours.label_style(scale, count),
-                )
+                style = colours.label_style(scale, count)
+                ax.annotate(f"{count:,}", place, xycoords="axes fraction", **style)
         elif scale.classes is None and min(values.shape) >= _FEWEST_FOR_CONTOURS:
             levels = canvas.round_numbers(*colours.value_range(values))
-            ax.contour(
-                axes[0].values,
-                axes[1].values,
-                values,
-                levels,
-                colors="white",
-                linewidths=0.6,
-                linestyles="solid",
-                alpha=0.6,
-                rasterized=True,
-            )
+            ax.contour(axes[0].values, axes[1].values, values, levels, **_CONTOUR)
     return _hatch_trouble(ax, column, values, status, x, y, ax.transData)
 
 
@@ -194,30 +179,21 @@ def _hatch_trouble(
 
 
 def _dots(ax: Axes, column: Column, values: Floats, places: list[Floats]) -> dict[str, Artist]:
-    size = min(_DOT_AREA, _ALL_DOTS_AREA / len(values))
-    missing = np.isnan(values)
-    cross: dict[str, Any] = {"s": 20, "marker": "x", "color": canvas.VERMILION, "linewidths": 0.8}
+    size, missing = min(_DOT_AREA, _ALL_DOTS_AREA / len(values)), np.isnan(values)
     if len(places) == 1:
-        opacity = 1 if size == _DOT_AREA else 0.5
-        ax.scatter(
-            places[0], values, size, canvas.BLUE, alpha=opacity, linewidths=0, rasterized=True
-        )
-        # With no value to stand at, these stand along the bottom.
-        places, cross["transform"] = (
-            [places[0], np.full_like(values, 0.02)],
-            ax.get_xaxis_transform(),
-        )
-    elif not missing.all():
-        scale = colours.scale_for(column, values)
-        x, y = places
-        ax.scatter(
-            x, y, size, values, cmap=scale.colormap, norm=scale.norm, linewidths=0, rasterized=True
-        )
-        colours.colour_bar(ax, column, scale)
+        ax.scatter(places[0], values, size, canvas.BLUE, alpha=0.7, **_DOT)
+        # With no value to stand at, the crosses stand along the bottom.
+        x, y, frame = places[0], np.full_like(values, 0.02), ax.get_xaxis_transform()
+    else:
+        x, y, frame = places[0], places[1], ax.transData
+        if not missing.all():
+            scale = colours.scale_for(column, values)
+            ax.scatter(x, y, size, values, cmap=scale.colormap, norm=scale.norm, **_DOT)
+            colours.colour_bar(ax, column, scale)
     if not missing.any():
         return {}
-    ax.update_datalim(np.column_stack(places), updatey=False)
-    crosses = ax.scatter(places[0][missing], places[1][missing], rasterized=True, **cross)
+    ax.update_datalim(np.c_[x, y], updatey=False)
+    crosses = ax.scatter(x[missing], y[missing], 20, canvas.VERMILION, transform=frame, **_CROSS)
     return {f"no {shortened(column.name)}": crosses}
 
 
@@ -249,11 +225,5 @@ def _mark_base(ax: Axes, axes: tuple[Axis, ...]) -> dict[str, Artist]:
         return {}
     if len(base) == 1:
         return {"base case": ax.axvline(base[0], color=canvas.INK, linewidth=1, linestyle="--")}
-    star: dict[str, Any] = {
-        "marker": "*",
-        "markersize": 15,
-        "color": "white",
-        "markeredgecolor": canvas.INK,
-    }
-    (mark,) = ax.plot(*base, linestyle="", zorder=4, clip_on=False, **star)
+    (mark,) = ax.plot(*base, "*", color="white", markeredgecolor=canvas.INK, **_STAR)
     return {"base case": mark}

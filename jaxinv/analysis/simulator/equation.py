@@ -79,8 +79,9 @@ def _advance(slopes: Callable[[float, Floats], Floats], opening: Floats) -> Floa
         rtol=_RELATIVE_TOLERANCE,
         atol=_ABSOLUTE_TOLERANCE,
     )
-    while stepper.status == "running":
-        stepper.step()
+    with np.errstate(all="ignore"):  # a trial step that overflows is rejected like any bad one
+        while stepper.status == "running":
+            stepper.step()
     if stepper.status == "failed":
         return np.full_like(opening, np.nan)
     return stepper.y.reshape(opening.shape)
