@@ -15,14 +15,11 @@ from jaxinv.analysis.simulator.equation import Floats
 from jaxinv.analysis.simulator.policy import check_policy
 from jaxinv.analysis.simulator.simulation import Simulation
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES, Status
+from jaxinv.model.status import LAST_WITH_FIGURES, OVERLOADED, STATUS_MEANINGS, STATUS_NAMES, Status
 from jaxinv.solver.batch import policy_profit, solve_scenarios
 from jaxinv.spec.capacity import require_feasible_base
 from jaxinv.spec.load import load_spec
 from jaxinv.spec.resolved import Spec, base_values
-
-# One retailer on its bound uses the line exactly in full, give or take rounding.
-_FULL_LINE = 1 + 1e-9
 
 
 def simulate(
@@ -116,7 +113,7 @@ def _warn_of_limits(simulation: Simulation) -> None:
             JaxinvWarning,
             stacklevel=3,
         )
-    if simulation.line_utilization > _FULL_LINE:
+    if simulation.line_utilization > OVERLOADED:
         warnings.warn(
             f"The runs together need {simulation.line_utilization:.1%} of the line's time. Each "
             "retailer's run is played as if the line were free.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -58,7 +58,7 @@ def simulate(
 
     simulation = jaxinv.simulate(spec, shipments=counts, cycle_time=times)
     if as_json:
-        show_json(_document(simulation))
+        show_json({name: value for name, value in vars(simulation).items() if name[0] != "_"})
     else:
         _show(simulation, "the model's best policy" if counts is None else "the given policy")
     if plot is not None:
@@ -74,14 +74,6 @@ def _numbers(flag: str, text: str | None) -> list[float] | None:
             f"{flag} {text!r} is not a list of numbers. Give one per retailer, with commas "
             "between them, as in --shipments 13,9 --cycle-time 0.2,0.32."
         ) from None
-
-
-def _document(simulation: Simulation) -> dict[str, Any]:
-    return {
-        name: value.to_dict("records") if hasattr(value, "to_dict") else value
-        for name, value in vars(simulation).items()
-        if not name.startswith("_")
-    }
 
 
 def _show(simulation: Simulation, played: str) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Transform
@@ -67,9 +66,10 @@ def outline(ax: Axes, values: Floats, x: Floats, y: Floats) -> None:
     upright = [[x[columns + 1], y[rows]], [x[columns + 1], y[rows + 1]]]
     rows, columns = np.nonzero(np.abs(np.diff(values, axis=0)) > 0)
     level = [[x[columns], y[rows + 1]], [x[columns + 1], y[rows + 1]]]
-    segments = np.concatenate([upright, level], axis=2).transpose(2, 0, 1)
-    borders = LineCollection(list(segments), colors="white", linewidths=0.6, rasterized=True)
-    ax.add_collection(borders, autolim=False)
+    ends = np.concatenate([upright, level], axis=2).transpose(2, 0, 1).reshape(-1, 2)
+    # One path with gaps, since a path for each of 10,000 short strokes is slow to make.
+    borders = Path(ends, np.resize([Path.MOVETO, Path.LINETO], len(ends)))
+    ax.add_artist(PathPatch(borders, fill=False, color="white", linewidth=0.6, rasterized=True))
 
 
 def label_places(

@@ -13,7 +13,7 @@ import jaxinv
 from jaxinv.analysis.simulator.books import count_units, keep_books
 from jaxinv.analysis.simulator.cycle import play
 from jaxinv.model.columns import COST_COLUMNS
-from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES, pass_rate
+from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
 from jaxinv.solver.batch import solve_scenarios
 from jaxinv.spec.resolved import base_values
 from tests.conftest import ROOT
@@ -39,8 +39,10 @@ def chain(model="balanced", retailers=2, **changes):
 def loads(spec):
     """ρ, the share of the line's rate that each retailer's demand takes."""
     values = base_values(spec)
-    rates = (values[name] for name in ("defect_rate", "false_reject_rate", "false_accept_rate"))
-    return (values["demand"] / pass_rate(*rates) / values["production_rate"])[0]
+    defective = values["defect_rate"]
+    passed = (1 - values["false_reject_rate"]) * (1 - defective)
+    passed += values["false_accept_rate"] * defective
+    return (values["demand"] / passed / values["production_rate"])[0]
 
 
 def random_chain(rng, **fixed):
