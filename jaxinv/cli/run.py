@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from jaxinv.cli.interrupts import reliable_interrupts
 from jaxinv.cli.options import SpecFile
 from jaxinv.cli.terminal import note
 from jaxinv.errors import InputError
@@ -53,22 +54,23 @@ def run(
 ) -> None:
     """Solve a spec's sweep into a folder of Parquet files. Repeat the command to resume."""
     from jaxinv.cli.progress import RunProgress
-    from jaxinv.spec.load import load_spec
 
     share = _parse_shard(shard)
     progress = RunProgress(quiet=quiet)
     try:
-        loaded = load_spec(spec)
+        with reliable_interrupts(), contextlib.ExitStack() as stack:
+            from jaxinv.spec.load import load_spec
 
-        from jaxinv.cli.run_summary import show_summary
-        from jaxinv.sweep.plan import check_options
-        from jaxinv.sweep.run import run as run_sweep
+            loaded = load_spec(spec)
 
-        with contextlib.ExitStack() as stack:
+            from jaxinv.cli.run_summary import show_summary
+            from jaxinv.sweep.plan import check_options
+            from jaxinv.sweep.run import run as run_sweep
+
             client = None
             if scheduler is not None:
                 check_options(chunk_size, share, overwrite)  # before any wait for the network
-                from jaxinv.sweep.cluster import connect
+                from jaxinv.sweep.scheduler import connect
 
                 client = stack.enter_context(contextlib.closing(connect(scheduler)))
             results = run_sweep(

@@ -18,7 +18,7 @@ _CREATOR = "jaxinv"
 
 class _Record(BaseModel):
     # Unknown keys are kept, so that a later release can add some without a new format version.
-    model_config = ConfigDict(frozen=True, extra="allow")
+    model_config = ConfigDict(frozen=True, extra="allow", ser_json_inf_nan="strings")
 
 
 class Progress(_Record):
@@ -95,8 +95,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Replace the manifest in one step. The caller holds the folder's gate."""
     staged = folder / SCRATCH / MANIFEST
     with staged.open("w", encoding="utf-8") as file:
-        json.dump(manifest.model_dump(mode="json"), file, indent=2)
-        file.write("\n")
+        file.write(manifest.model_dump_json(indent=2) + "\n")
         # A part that a power cut tears is solved again, but nothing can rebuild the manifest.
         file.flush()
         os.fsync(file.fileno())

@@ -24,8 +24,6 @@ from jaxinv.version import __version__
 if TYPE_CHECKING:
     from distributed import Client
 
-# A scheduler that is up answers at once; Dask's own default would retry for 30 seconds.
-_CONNECT_SECONDS = 4
 # Workers started together with the command need this long to import their libraries and join.
 _JOIN_SECONDS = 30
 # Rides out a passing fault of the shared disk. Dask repeats a dead worker's tasks on top of this.
@@ -33,20 +31,6 @@ _RETRIES = 3
 # Tasks in flight: enough to keep every thread busy and to feed workers that join later.
 _TASKS_PER_THREAD = 2
 _SPARE_TASKS = 64
-
-
-def connect(address: str) -> Client:
-    """A client of the scheduler at `address`, for the caller to close."""
-    distributed = import_extra("distributed", extra="cluster", feature="--scheduler")
-    try:
-        if not address.strip():  # given no address, Dask would start a cluster of its own
-            raise ValueError("the address is empty")
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address!r}: {error}. Give the address that "
-            "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
-        ) from error
 
 
 class ClusterWorkers:

@@ -190,10 +190,13 @@ def test_a_worker_that_is_killed_costs_nothing(local, client, tmp_path):
     assert_same_tables(tmp_path / "out", local.path)
 
 
-def test_an_unreachable_scheduler_is_an_error(local, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr("jaxinv.sweep.cluster._CONNECT_SECONDS", 0.2)
-    with socket.socket() as silent:  # holds a port of our own, on which nothing listens
+@pytest.mark.parametrize("accepts", [False, True])
+def test_an_unreachable_scheduler_is_an_error(local, tmp_path, cli, monkeypatch, accepts):
+    monkeypatch.setattr("jaxinv.sweep.scheduler._ANSWER_SECONDS", 0.2)
+    with socket.socket() as silent:  # a port of our own, which never answers
         silent.bind(("127.0.0.1", 0))
+        if accepts:
+            silent.listen()
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         outcome = cli("run", spec_file(local), "--out", tmp_path / "out", "--scheduler", address)
     assert outcome.status == 2
