@@ -12,6 +12,7 @@ from jaxinv.version import __version__
 if TYPE_CHECKING:
     from jaxinv.analysis.analyze import analyze
     from jaxinv.analysis.findings import Analysis
+    from jaxinv.analysis.sensitivity import Sensitivity, sensitivity
     from jaxinv.analysis.simulate import simulate
     from jaxinv.analysis.simulator.simulation import Simulation
     from jaxinv.model.inputs import Chain, Retailers
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
+    "Sensitivity": "analysis.sensitivity",
+    "sensitivity": "analysis.sensitivity",
     "Chain": "model.inputs",
     "Retailers": "model.inputs",
     "Solution": "solver.solution",
@@ -63,6 +66,7 @@ __all__ = [
     "JaxinvWarning",
     "Results",
     "Retailers",
+    "Sensitivity",
     "Simulation",
     "Solution",
     "Spec",
@@ -80,6 +84,7 @@ __all__ = [
     "plot_surface",
     "plot_tornado",
     "run",
+    "sensitivity",
     "simulate",
     "solve",
     "write_report",

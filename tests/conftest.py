@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +8,11 @@ from hypothesis import HealthCheck, settings
 from jaxinv.cli.app import main
 
 ROOT = Path(__file__).parent.parent
+
+# One compile cache for every test process and subprocess, apart from the user's own. JAX reads
+# these when it is first imported.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "jax"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 
 settings.register_profile(
     "seeded",

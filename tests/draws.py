@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from jaxinv.model.parameters import PARAMETERS, pass_rate
+from jaxinv.model.parameters import PARAMETERS, gross_demand
 
 _RATES = ("defect_rate", "false_reject_rate", "false_accept_rate")
 
 
 def line_share(values):
-    passing = pass_rate(*(values[name] for name in _RATES))
-    return values["demand"] / passing / values["production_rate"]
+    return gross_demand(values) / values["production_rate"]
 
 
 def spread(count, factor, seed=0, zeros=0.0):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxinv.cli import analyze, init, paper, plot, report, run, simulate, solve
+from jaxinv.cli import analyze, init, paper, plot, report, run, sensitivity, simulate, solve
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.solver.cache import use_compile_cache
@@ -19,6 +19,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(init.init)
 app.command()(solve.solve)
 app.command()(run.run)
+app.command()(sensitivity.sensitivity)
 app.command()(analyze.analyze)
 app.command()(paper.paper)
 app.command()(report.report)

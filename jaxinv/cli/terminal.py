@@ -53,11 +53,13 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels:
 
 
 def show_json(document: Any) -> None:
-    """Print strict JSON, with null for a missing figure."""
+    """Print strict JSON, with null for a missing figure, and a DataFrame as a list of its rows."""
     print(json.dumps(_jsonable(document), indent=2, allow_nan=False))
 
 
 def _jsonable(value: Any) -> Any:
+    if hasattr(value, "to_dict"):
+        value = value.to_dict("records")
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from jaxinv.model.parameters import pass_rate
+from jaxinv.model.parameters import gross_demand, pass_rate
 
 # The 23 parameters, by long name.
 Values = Mapping[str, Array]
@@ -63,7 +63,7 @@ class Channel(NamedTuple):
 
     @property
     def retailer_keeping_cost(self) -> Array:
-        """Times T/2, the least that the retailer's stock costs per unit time, its decay included."""
+        """Times T/2, the least that the retailer's stock and its decay cost per unit time."""
         prices = self.retailer_prices
         return prices.stock * self.demand + self.product_decay * prices.received * self.gross_demand
 
@@ -74,10 +74,10 @@ class Channel(NamedTuple):
 
 
 def cost_terms(values: Values) -> dict[str, tuple[str, Array]]:
-    """Each cost of Eqs. 5 and 16 but the wholesale transfer: the item it falls on, and its price."""
+    """Each cost of Eqs. 5 and 16 but the wholesale transfer: its item, and its price."""
     false_accepts = values["false_accept_rate"] * values["defect_rate"]
     refund = values["retail_price"] + values["customer_return_cost"]
-    rejects = 1 - _pass_rate(values)
+    rejects = 1 - pass_rate(values)
     return {
         "retailer_ordering": ("shipments", values["order_cost"]),
         "retailer_shipping": ("shipments", values["shipment_cost"]),
@@ -100,23 +100,16 @@ def build_channel(values: Values) -> Channel:
     prices: dict[str, Array] = {}
     for item, price in cost_terms(values).values():
         prices[item] = prices[item] + price if item in prices else price
-    gross_demand = values["demand"] / _pass_rate(values)
     return Channel(
         production_rate=values["production_rate"],
         demand=values["demand"],
-        gross_demand=gross_demand,
-        line_share=gross_demand / values["production_rate"],
+        gross_demand=gross_demand(values),
+        line_share=gross_demand(values) / values["production_rate"],
         product_decay=values["product_deterioration"],
         material_decay=values["material_deterioration"],
         material_per_unit=values["material_per_unit"],
         revenue=values["retail_price"] * values["demand"],
-        transfer_price=values["wholesale_price"] * _pass_rate(values),
+        transfer_price=values["wholesale_price"] * pass_rate(values),
         retailer_prices=RetailerItems(*(prices[item] for item in RetailerItems._fields)),
         factory_prices=FactoryItems(*(prices[item] for item in FactoryItems._fields)),
-    )
-
-
-def _pass_rate(values: Values) -> Array:
-    return pass_rate(
-        values["defect_rate"], values["false_reject_rate"], values["false_accept_rate"]
     )

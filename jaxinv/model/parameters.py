@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,6 +110,12 @@ RETAILER_NAMES = tuple(parameter.name for parameter in RETAILER_PARAMETERS)
 ALIASES = {symbol: name for name, parameter in PARAMETERS.items() for symbol in parameter.symbols}
 
 
-def pass_rate(defect_rate: Any, false_reject_rate: Any, false_accept_rate: Any) -> Any:
-    """g, the share of a shipment that passes inspection. For numbers or any arrays."""
-    return (1 - false_reject_rate) * (1 - defect_rate) + false_accept_rate * defect_rate
+def pass_rate(values: Mapping[str, Any]) -> Any:
+    """g, the share of a shipment that passes inspection. For numbers or any arrays, by name."""
+    defects = values["defect_rate"]
+    return (1 - values["false_reject_rate"]) * (1 - defects) + values["false_accept_rate"] * defects
+
+
+def gross_demand(values: Mapping[str, Any]) -> Any:
+    """D/g, the units to ship per unit time. The line must outrun their sum over the retailers."""
+    return values["demand"] / pass_rate(values)

@@ -26,7 +26,7 @@ def overflow_time(decay: Array, horizon: Array) -> Array:
 
 
 def waste_floor(channel: Channel, keeping: Array) -> Array:
-    """The least that waste costs at a peak where the line hardly rests. Without decay there is none.
+    """The least that waste costs at a peak where the line hardly rests, which takes decay.
 
     Nine tenths or more of the line's spare output is then made only to decay, each unit after
     costing `keeping`/θ to hold.

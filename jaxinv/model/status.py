@@ -19,6 +19,8 @@ class Status(IntEnum):
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 # Statuses up to this one come with figures; the rest have nulls.
 LAST_WITH_FIGURES = Status.LINE_OVERLOADED
+# Line utilization above this is an overload. One channel on its bound uses exactly all of the line.
+OVERLOADED = 1 + 1e-9
 
 STATUS_MEANINGS = {
     "optimal": "the best policy, inside the feasible set",

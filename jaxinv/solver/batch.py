@@ -8,15 +8,19 @@ are NaN, and their n is 0. `threads=None` uses every core.
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxinv.model.catalog import check_model
 from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
-from jaxinv.model.status import LAST_WITH_FIGURES, Status
+from jaxinv.model.registry import model_named
+from jaxinv.model.status import LAST_WITH_FIGURES, OVERLOADED, Status
 from jaxinv.solver import kernels
 from jaxinv.solver.blocks import Channels, Columns, Selection
-from jaxinv.solver.compiled import Device
+from jaxinv.solver.compiled import Device, own_settings
+from jaxinv.solver.implicit import optimum_slopes
 from jaxinv.solver.lean import Effort
 from jaxinv.solver.policy import Policy
 
@@ -29,8 +33,6 @@ _SEARCHES = (
     (kernels.LEAN, Effort(rounds=np.int64(5), climbs=np.int64(2))),
     (kernels.THOROUGH, None),
 )
-# A single channel on its bound uses the line fully, and must not count as overloading it.
-_OVERLOADED = 1 + 1e-9
 
 
 class Optimum(NamedTuple):
@@ -103,7 +105,7 @@ def solve_shipment_grid(
     device: Device | None = None,
     threads: int | None = None,
 ) -> Columns:
-    """The best T at each of the shipment counts: columns of shape (scenarios, retailers, counts)."""
+    """The best T at each shipment count: columns of shape (scenarios, retailers, counts)."""
     channels = _channels(values, model, device, threads, (len(shipments),))
     every_channel = channels.picks(np.arange(np.prod(channels.shape)))
     given = _given(np.nan, np.reshape(shipments, (-1, 1, 1)))
@@ -111,6 +113,16 @@ def solve_shipment_grid(
     _rule_out_impossible(channels, values)
     names = ("status", "cycle_time", "shipment_quantity", "channel_profit")
     return {name: channels.columns[name].T for name in names}
+
+
+def slopes_at(values: BatchValues, optimum: Optimum, *, model: str) -> Columns:
+    """Derivatives of each channel's best profit, T and q: (parameters, scenarios, retailers)."""
+    status, cycle_time, shipments = (optimum.retailers[name] for name in Policy._fields)
+    every = {name: np.broadcast_to(value, status.shape) for name, value in values.items()}
+    with own_settings():
+        policy = _given(cycle_time, shipments)._replace(status=jnp.asarray(status))
+        slopes = optimum_slopes(model_named(model), jax.device_put(every), policy)
+    return {name: np.asarray(slope) for name, slope in slopes.items()}
 
 
 def _channels(
@@ -127,7 +139,7 @@ def _channels(
 
 def _given(cycle_time: Any, shipments: Any) -> Policy:
     time, count = (np.asarray(field, np.float64) for field in (cycle_time, shipments))
-    fields: tuple[Any, ...] = (np.int8(Status.OPTIMAL), time, count, np.False_)
+    fields: tuple[Any, ...] = (np.int8(Status.OPTIMAL), time, count)
     return Policy._make(fields)
 
 
@@ -159,7 +171,7 @@ def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = 
         part["channel_profit"].sum(axis=0, out=total["joint_profit"])
         part["manufacturer_profit"].sum(axis=0, out=total["manufacturer_profit"])
         line_shares = part["production_time"] / part["production_cycle"]
-        overloaded = line_shares.sum(axis=0, out=total["line_utilization"]) > _OVERLOADED
+        overloaded = line_shares.sum(axis=0, out=total["line_utilization"]) > OVERLOADED
         part["status"].max(axis=0, out=total["status"])
         total["status"][overloaded] = Status.LINE_OVERLOADED
         if (missing := total["status"] > LAST_WITH_FIGURES).any():

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.solver.compiled import Device, Kernel, block_size, own_settings
+from jaxinv.solver.devices import find_devices
 from jaxinv.solver.policy import Policy
 
 Columns = dict[str, NDArray[Any]]
@@ -45,7 +46,7 @@ class Channels:
         self.columns: Columns = {}
         self._values = [np.broadcast_to(values[name], shape) for name in PARAMETERS]
         self._model = model
-        self._device = device or _default_device()
+        self._device = device or find_devices()[0]
         self._threads = threads or core_count()
         self._block_size = block_size(self._device.platform)
         self._allocating = threading.Lock()
@@ -125,12 +126,6 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def _default_device() -> Device:
-    """A GPU if JAX sees one. Other accelerators lack float64."""
-    first = jax.local_devices()[0]
-    return first if first.platform in ("cpu", "gpu") else jax.local_devices(backend="cpu")[0]
 
 
 def _scratch_block(size: int) -> NDArray[np.float64]:

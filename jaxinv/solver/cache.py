@@ -28,7 +28,7 @@ def use_compile_cache() -> None:
 
 
 def _private_folder() -> Path | None:
-    """Whoever can write an entry can run code as the user, and it fits only the CPU that made it."""
+    """Whoever can write an entry can run code as the user, and entries fit one CPU only."""
     machine = hashlib.sha256(repr(platform.uname()[:5]).encode()).hexdigest()[:16]
     try:
         folder = platformdirs.user_cache_path("jaxinv") / machine

@@ -13,8 +13,10 @@ from jax import Array
 
 from jaxinv.model.channel import Values, build_channel
 from jaxinv.model.definition import Model
-from jaxinv.model.feasible import load
-from jaxinv.model.profit import channel_profit
+from jaxinv.model.feasible import load, meets_bound
+from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.profit import channel_profit, policy_figures
+from jaxinv.model.status import Status
 from jaxinv.solver.newton import cost_curve
 from jaxinv.solver.policy import Policy
 
@@ -31,11 +33,12 @@ def _best_cycle_time_jvp(
 ) -> tuple[Array, Array]:
     values, policy = primals
     cycle_time = best_cycle_time(model, values, policy)
+    on_bound = _is_held_by_bound(model, values, policy)
 
     def condition(values: Values, time: Array) -> Array:
         channel = build_channel(values)
         return jnp.where(
-            policy.on_bound,
+            on_bound,
             load(model, channel, time, policy.shipments),
             cost_curve(model, channel, time, policy.shipments).slope,
         )
@@ -62,6 +65,34 @@ def profit_gradient(model: Model, values: Values, policy: Policy) -> Values:
     _, (profit_slope, load_slope) = jax.jvp(
         partial(profit_and_load, values), (policy.cycle_time,), (ones,)
     )
-    multiplier = jnp.where(policy.on_bound, -profit_slope / load_slope, 0.0)
+    on_bound = _is_held_by_bound(model, values, policy)
+    multiplier = jnp.where(on_bound, -profit_slope / load_slope, 0.0)
     _, pull_back = jax.vjp(lambda moved: profit_and_load(moved, policy.cycle_time), values)
     return pull_back((ones, multiplier))[0]
+
+
+@partial(jax.jit, static_argnums=0)
+def optimum_slopes(model: Model, values: Values, policy: Policy) -> dict[str, Array]:
+    """Derivatives of the best channel profit, T and q, by parameter along a new first axis."""
+
+    def outputs(values: Values) -> dict[str, Array]:
+        time = best_cycle_time(model, values, policy)
+        figures = policy_figures(model, build_channel(values), time, policy.shipments)
+        return {
+            "channel_profit": channel_profit(model, values, time, policy.shipments),
+            "cycle_time": time,
+            "shipment_quantity": figures["shipment_quantity"],
+        }
+
+    def along(direction: Array) -> dict[str, Array]:
+        ones = jnp.ones_like(policy.cycle_time)
+        tangents = {name: ones * direction[row] for row, name in enumerate(PARAMETERS)}
+        return jax.jvp(outputs, (values,), (tangents,))[1]
+
+    return jax.vmap(along)(jnp.eye(len(PARAMETERS)))
+
+
+def _is_held_by_bound(model: Model, values: Values, policy: Policy) -> Array:
+    """The status alone does not tell, since the shipment limit outranks the bound."""
+    meets = meets_bound(model, build_channel(values), policy.cycle_time, policy.shipments)
+    return meets & (policy.status != Status.OPTIMAL)

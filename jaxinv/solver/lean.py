@@ -71,7 +71,7 @@ def lean_search(model: Model, channel: Channel, effort: Effort) -> Policy:
 def _climb(
     model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array
 ) -> tuple[Peak, Array]:
-    """The peak reached, bounds ignored; and whether its T converged and its n beats its neighbours."""
+    """The peak reached, bounds ignored; and whether T converged and n beats its neighbours."""
     centre, steps = _slide_window(model, channel, rough, _as_centre(start), rounds)
     offset, clear = _winner(channel, centre, steps)
     shipments = centre + offset

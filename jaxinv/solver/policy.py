@@ -30,7 +30,6 @@ class Policy(NamedTuple):
     status: Array
     cycle_time: Array
     shipments: Array  # whole numbers, as floats
-    on_bound: Array
 
 
 def tie_margin(channel: Channel, cost: Array) -> Array:
@@ -49,4 +48,4 @@ def settle(best: Peak, certain: Array, *, free_count: bool = True) -> Policy:
     if free_count:
         status = jnp.where(best.shipments == MAX_SHIPMENTS, Status.AT_SHIPMENT_LIMIT, status)
     status = jnp.where(certain & jnp.isfinite(best.cost), status, Status.NOT_CONVERGED)
-    return Policy(status, best.cycle_time, best.shipments, best.on_bound)
+    return Policy(status, best.cycle_time, best.shipments)

@@ -54,7 +54,7 @@ class Solution:
 
 
 def solve(chain: Chain, retailers: Retailers, *, model: str | None = None) -> Solution:
-    """Find each retailer's best shipment count and cycle time, for one scenario or an array of them.
+    """Find each retailer's best shipment count and cycle time, in one scenario or an array of them.
 
     `model` is required: "paper_tables", "paper_equations" or "balanced". A number outside its
     parameter's domain is an error; in an array, it makes its scenario "invalid".
@@ -80,7 +80,7 @@ def solve(chain: Chain, retailers: Retailers, *, model: str | None = None) -> So
 
 
 def _as_batch(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    """The value with its scenarios on one axis, copied only if it broadcasts along some of theirs."""
+    """The value with its scenarios on one axis. That copies it only if it spans some of them."""
     if isinstance(value, jax.core.Tracer):
         raise InputError(
             f"{name} is traced, but solve returns NumPy arrays. "

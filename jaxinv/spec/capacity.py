@@ -1,21 +1,16 @@
 """Whether the line can meet the base case's demand."""
 
+import numpy as np
+
 from jaxinv.errors import InputError
-from jaxinv.model.parameters import pass_rate
+from jaxinv.model.parameters import gross_demand
 from jaxinv.spec.resolved import Spec, base_values
 
 
 def require_feasible_base(spec: Spec) -> None:
     """Raise an InputError that gives the production rate needed, if the spec's is too low."""
-    values = base_values(spec)
-    passing = pass_rate(
-        values["defect_rate"], values["false_reject_rate"], values["false_accept_rate"]
-    )
-    # Python's floats overflow to infinity in silence, where NumPy's warn.
-    needed = sum(
-        demand / share
-        for demand, share in zip(spec.retailer_values["demand"], passing[0].tolist(), strict=True)
-    )
+    with np.errstate(over="ignore"):
+        needed = gross_demand(base_values(spec)).sum()
     rate = spec.chain_values["production_rate"]
     if not needed < rate:
         place = f"{spec.path}: " if spec.path else ""
