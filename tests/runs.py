@@ -36,6 +36,11 @@ demand_at_r1 = {{ dist = "triangular", low = 1800, mode = 2000, high = 2300 }}
 """
 
 
+def ordinary(samples):
+    """Needs only the lean search and no gradients, for processes that must compile their own."""
+    return sampled(samples, "random").replace("3500", "9000") + "[output]\ngradients = false"
+
+
 def spec_in(folder, text):
     """Example 1 with more text, for fixtures that outlive one test."""
     path = folder / "spec.toml"

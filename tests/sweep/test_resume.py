@@ -19,6 +19,7 @@ from tests.runs import (
     GRID,
     assert_same_tables,
     contents,
+    ordinary,
     parts,
     sampled,
     spec_file,
@@ -39,7 +40,7 @@ def unbroken(tmp_path_factory):
 @pytest.fixture(scope="module")
 def long_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("long")
-    return jaxinv.run(spec_in(folder, GRID.replace("steps = 4", "steps = 400")), folder / "out")
+    return jaxinv.run(spec_in(folder, ordinary(6000)), folder / "out")
 
 
 @pytest.fixture

@@ -21,6 +21,7 @@ from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from tests.runs import (
     assert_same_tables,
     contents,
+    ordinary,
     sampled,
     spec_file,
     spec_in,
@@ -32,9 +33,7 @@ from tests.runs import (
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
-    # Ordinary scenarios and no gradients, since each process and device compiles its kernels.
-    text = sampled(600, "random").replace("3500", "7000") + "[output]\ngradients = false"
-    return jaxinv.run(spec_in(folder, text), folder / "out")
+    return jaxinv.run(spec_in(folder, ordinary(600)), folder / "out")
 
 
 @given(st.data(), st.integers(1, 400), st.integers(1, 9))
