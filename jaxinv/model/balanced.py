@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.channel import Channel
-from jaxinv.model.decay import growth, growth_area, growth_time, inverse_rate, reciprocal
+from jaxinv.model.decay import growth, growth_area, growth_time, inverse_rate
 from jaxinv.model.definition import Model, RoughRun, Run
 from jaxinv.model.production import overflow_time, retailer_floor, shipment_line_time, waste_floor
 

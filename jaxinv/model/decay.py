@@ -1,12 +1,11 @@
 """Integrals of exponential decay, accurate with their derivatives at and near a rate of zero.
 
 Every formula of the paper divides by a decay rate. Written with the three functions here, none
-does. They are built from arithmetic alone, because XLA's CPU logarithm is a scalar call that stops
-its whole loop from vectorising. All are elementwise, and take a rate of either sign.
+does. All are elementwise, and take a rate of either sign.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,40 +13,24 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxinv.model.arithmetic import leading_power_of_two, polynomial, power_of_two, reciprocal
+
 _Integral = Callable[[Array, Array], Array]
 
 # ln 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
 _LN2_HEAD = float.fromhex("0x1.62e42fee00000p-1")
 _LN2_TAIL = float.fromhex("0x1.a39ef35793c76p-33")
-_EXPONENT_BIAS = 1023
-_MANTISSA_BITS = 52
 # Beyond this, e^x is 0 or infinite.
-_LARGEST_EXPONENT = (_EXPONENT_BIAS - 1) * math.log(2)
-# A whole number added to this stands in the sum's lowest bits. Unlike a cast between float64 and
-# int64, that vectorises on every CPU.
-_WHOLE = 2.0**_MANTISSA_BITS
-_WHOLE_BITS = (_EXPONENT_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS
+_LARGEST_EXPONENT = 1022 * math.log(2)
 
 # (e^x − 1 − x)/x² for |x| ≤ ½ ln 2, and 2 artanh(w)/w in w² for |w| ≤ 0.172: both to the last bit.
 _EXPONENTIAL_SERIES = tuple(1 / math.factorial(power + 2) for power in range(12))
 _ARTANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
 
 
-@jax.custom_jvp
-def reciprocal(x: Array) -> Array:
-    """1/x. Its derivatives reuse the quotient, where JAX's own would divide again."""
-    return 1 / x
-
-
-@reciprocal.defjvp
-def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = reciprocal(primals[0])
-    return inverse, -(inverse * inverse) * tangents[0]
-
-
 def inverse_rate(rate: Array) -> Array:
     """1/rate, for the branches that a rate near zero never takes: there it must only be finite."""
-    return reciprocal(jnp.where(abs(rate) < 1e-100, 1.0, rate))
+    return 1 / jnp.where(abs(rate) < 1e-100, 1.0, rate)
 
 
 def _with_slope(slope: _Integral) -> Callable[[_Integral], _Integral]:
@@ -98,9 +81,8 @@ def _exponential(rate: Array, time: Array) -> tuple[Array, Array]:
     x = jnp.where(x < -_LARGEST_EXPONENT, -_LARGEST_EXPONENT, x)
     doublings = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
     rest = x - doublings * _LN2_HEAD - doublings * _LN2_TAIL
-    series = _polynomial(_EXPONENTIAL_SERIES, rest)
-    scale = _from_bits(_bits(doublings + (_WHOLE + _EXPONENT_BIAS)) << _MANTISSA_BITS)
-    scale = jnp.where(x > _LARGEST_EXPONENT, jnp.inf, scale)
+    series = polynomial(_EXPONENTIAL_SERIES, rest)
+    scale = jnp.where(x > _LARGEST_EXPONENT, jnp.inf, power_of_two(doublings))
 
     inverse = inverse_rate(rate)
     far_growth = (scale * (1 + rest + rest * rest * series) - 1) * inverse
@@ -116,30 +98,10 @@ def _exponential(rate: Array, time: Array) -> tuple[Array, Array]:
 def _logarithm(rate: Array, amount: Array) -> Array:
     """`growth_time`, from 1 + x = 2^doublings · (1 + w)/(1 − w)."""
     x = rate * amount
-    exponent = _bits((1 + x) * math.sqrt(2)) >> _MANTISSA_BITS
-    doublings = _from_bits(exponent | _WHOLE_BITS) - (_WHOLE + _EXPONENT_BIAS)
-    scale = _from_bits(exponent << _MANTISSA_BITS)
+    doublings, scale = leading_power_of_two((1 + x) * math.sqrt(2))
     inverse = reciprocal(1 + x + scale)
     near_zero = doublings == 0
     w = jnp.where(near_zero, x, 1 + x - scale) * inverse
-    series = _polynomial(_ARTANH_SERIES, w * w)
+    series = polynomial(_ARTANH_SERIES, w * w)
     far_time = (doublings * math.log(2) + w * series) * inverse_rate(rate)
     return jnp.where(near_zero, amount * inverse * series, far_time)
-
-
-def _polynomial(coefficients: Sequence[Any], x: Array) -> Array:
-    """Estrin's scheme, whose short chains of dependent operations keep a CPU busy."""
-    if len(coefficients) == 1:
-        return coefficients[0]
-    pairs = [
-        low + high * x for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)
-    ]
-    return _polynomial([*pairs, *coefficients[2 * len(pairs) :]], x * x)
-
-
-def _bits(x: Array) -> Array:
-    return lax.bitcast_convert_type(x, jnp.int64)
-
-
-def _from_bits(bits: Array) -> Array:
-    return lax.bitcast_convert_type(bits, jnp.float64)

@@ -5,8 +5,9 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.channel import Channel
-from jaxinv.model.decay import growth, growth_area, growth_time, reciprocal
+from jaxinv.model.decay import growth, growth_area, growth_time
 from jaxinv.model.definition import Bound, Model, RoughRun, Run
 from jaxinv.model.production import overflow_time, retailer_floor, shipment_line_time, waste_floor
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.channel import (
     Channel,
     FactoryItems,
@@ -15,7 +16,7 @@ from jaxinv.model.channel import (
     build_channel,
     cost_terms,
 )
-from jaxinv.model.decay import growth, growth_area, reciprocal
+from jaxinv.model.decay import growth, growth_area
 from jaxinv.model.definition import Model, Run
 
 

@@ -3,6 +3,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.decay import growth, growth_area, growth_time
 
 TIME = 0.7
@@ -45,3 +46,10 @@ def test_overflow_is_infinite_and_underflow_is_the_limit():
     with jax.enable_x64(True):
         assert growth(np.float64(1), np.float64(1e4)) == np.inf
         assert growth(np.float64(-2), np.float64(1e9)) == 0.5
+
+
+def test_the_reciprocal_is_right_to_the_last_bit_at_every_size_and_sign():
+    random = np.random.default_rng(0)
+    x = 10 ** random.uniform(-300, 300, 100_000) * random.choice([-1, 1], 100_000)
+    with jax.enable_x64(True):
+        np.testing.assert_array_max_ulp(np.asarray(reciprocal(x)), 1 / x, maxulp=1)

@@ -1,0 +1,71 @@
+"""Float64 building blocks made of additions, multiplications and bit operations alone.
+
+XLA can fuse any amount of those into one vectorised loop. A division whose result is used twice
+splits the loop, and its CPU logarithm is a scalar call that stops the loop from vectorising.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_EXPONENT_BIAS = 1023
+_MANTISSA_BITS = 52
+# A whole number added to this stands in the sum's lowest bits. Unlike a cast between float64 and
+# int64, that vectorises on every CPU.
+_WHOLE = 2.0**_MANTISSA_BITS
+_WHOLE_BITS = (_EXPONENT_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS
+# A float's bits are nearly linear in its logarithm, so this less x's bits is 1/x to within 6%.
+_RECIPROCAL_BITS = int((2 * _EXPONENT_BIAS - 0.101) * 2**_MANTISSA_BITS)
+
+
+@jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    """1/x to the last bit, where both are normal floats."""
+    return _reciprocal(x)
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = reciprocal(primals[0])
+    return inverse, -(inverse * inverse) * tangents[0]
+
+
+@jax.jit
+def _reciprocal(x: Array) -> Array:
+    inverse = _from_bits(_RECIPROCAL_BITS - _bits(x))
+    for _ in range(2):  # each raises the error to its fourth power
+        error = 1 - x * inverse
+        inverse += inverse * ((error + error * error) * (1 + error * error))
+    return inverse
+
+
+def power_of_two(exponent: Array) -> Array:
+    """2^exponent, for a whole exponent from −1022 to 1023."""
+    return _from_bits(_bits(exponent + (_WHOLE + _EXPONENT_BIAS)) << _MANTISSA_BITS)
+
+
+def leading_power_of_two(x: Array) -> tuple[Array, Array]:
+    """The largest whole k with 2^k ≤ x, and 2^k, for a positive x."""
+    biased = _bits(x) >> _MANTISSA_BITS
+    exponent = _from_bits(biased | _WHOLE_BITS) - (_WHOLE + _EXPONENT_BIAS)
+    return exponent, _from_bits(biased << _MANTISSA_BITS)
+
+
+def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
+    """By Estrin's scheme, whose short chains of dependent operations keep a CPU busy."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    lows, highs = coefficients[::2], coefficients[1::2]
+    pairs = [low + high * x for low, high in zip(lows, highs, strict=False)]
+    return polynomial([*pairs, *lows[len(pairs) :]], x * x)
+
+
+def _bits(x: Array) -> Array:
+    return lax.bitcast_convert_type(x, jnp.int64)
+
+
+def _from_bits(bits: Array) -> Array:
+    return lax.bitcast_convert_type(bits, jnp.float64)
