@@ -1,6 +1,6 @@
 """Float64 building blocks made of additions, multiplications and bit operations alone.
 
-XLA can fuse any amount of those into one vectorised loop. A division whose result is used twice
+XLA can fuse any amount of those into one vectorised loop. A division or a square root
 splits the loop, and its CPU logarithm is a scalar call that stops the loop from vectorising.
 """
 
@@ -19,6 +19,8 @@ _WHOLE = 2.0**_MANTISSA_BITS
 _WHOLE_BITS = (_EXPONENT_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS
 # A float's bits are nearly linear in its logarithm, so this less x's bits is 1/x to within 6%.
 _RECIPROCAL_BITS = int((2 * _EXPONENT_BIAS - 0.101) * 2**_MANTISSA_BITS)
+# Likewise, this less half of x's bits is 1/√x to within 4%.
+_INVERSE_ROOT_BITS = int((1.5 * _EXPONENT_BIAS - 0.0676) * 2**_MANTISSA_BITS)
 
 
 @jax.custom_jvp
@@ -40,6 +42,29 @@ def _reciprocal(x: Array) -> Array:
         error = 1 - x * inverse
         inverse += inverse * ((error + error * error) * (1 + error * error))
     return inverse
+
+
+@jax.custom_jvp
+def quotient(above: Array, below: Array) -> Array:
+    """True division, for what depends on no policy. Its derivative divides nothing that does."""
+    return above / below
+
+
+@quotient.defjvp
+def _quotient_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    result = quotient(*primals)
+    return result, (tangents[0] - result * tangents[1]) * reciprocal(primals[1])
+
+
+@jax.jit
+def root_of_ratio(above: Array, below: Array) -> Array:
+    """√(above/below) to the last bits, without a derivative. NaN unless both are positive."""
+    product = above * below
+    inverse_root = _from_bits(_INVERSE_ROOT_BITS - (_bits(product) >> 1))
+    for _ in range(2):  # each raises the error to its fourth power
+        error = 1 - product * inverse_root * inverse_root
+        inverse_root += inverse_root * error * (1 / 2 + error * (3 / 8 + error * (5 / 16)))
+    return jnp.where((above > 0) & (product > 0), above * inverse_root, jnp.nan)
 
 
 def power_of_two(exponent: Array) -> Array:

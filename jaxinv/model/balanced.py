@@ -36,8 +36,9 @@ def _run(channel: Channel, cycle_time: Array, shipments: Array) -> Run:
 
 def _rough_run(channel: Channel) -> RoughRun:
     share = channel.line_share
-    stock = (2 * share - 1, 1 - share)
-    return RoughRun(lag=jnp.zeros_like(share), charged_stock=stock, decaying_stock=stock)
+    none = jnp.zeros_like(share)
+    stock = (2 * share - 1, 1 - share, (1 - share) * (1 - 2 * share) / 3)
+    return RoughRun(none, stock, stock, material_stock=(none, share, share * (1 - share)))
 
 
 def _rival_floor(channel: Channel) -> Array:

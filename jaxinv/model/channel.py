@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from jaxinv.model.parameters import gross_demand, pass_rate
+from jaxinv.model.arithmetic import quotient
+from jaxinv.model.parameters import pass_rate
 
 # The 23 parameters, by long name.
 Values = Mapping[str, Array]
@@ -100,11 +101,12 @@ def build_channel(values: Values) -> Channel:
     prices: dict[str, Array] = {}
     for item, price in cost_terms(values).values():
         prices[item] = prices[item] + price if item in prices else price
+    flow = quotient(values["demand"], pass_rate(values))
     return Channel(
         production_rate=values["production_rate"],
         demand=values["demand"],
-        gross_demand=gross_demand(values),
-        line_share=gross_demand(values) / values["production_rate"],
+        gross_demand=flow,
+        line_share=quotient(flow, values["production_rate"]),
         product_decay=values["product_deterioration"],
         material_decay=values["material_deterioration"],
         material_per_unit=values["material_per_unit"],

@@ -13,7 +13,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxinv.model.arithmetic import leading_power_of_two, polynomial, power_of_two, reciprocal
+from jaxinv.model.arithmetic import (
+    leading_power_of_two,
+    polynomial,
+    power_of_two,
+    quotient,
+    reciprocal,
+)
 
 _Integral = Callable[[Array, Array], Array]
 
@@ -30,7 +36,7 @@ _ARTANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
 
 def inverse_rate(rate: Array) -> Array:
     """1/rate, for the branches that a rate near zero never takes: there it must only be finite."""
-    return 1 / jnp.where(abs(rate) < 1e-100, 1.0, rate)
+    return quotient(jnp.ones(()), jnp.where(abs(rate) < 1e-100, 1.0, rate))
 
 
 def _with_slope(slope: _Integral) -> Callable[[_Integral], _Integral]:

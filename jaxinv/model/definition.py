@@ -17,14 +17,15 @@ class Run(NamedTuple):
 
 
 class RoughRun(NamedTuple):
-    """A run without decay, where each figure is a simple one. The search starts from this.
+    """A run with little decay. The search starts from this, so an error here costs only speed.
 
-    The mean stocks, over a cycle, are (D/g)·(T/2)·(constant + slope·n).
+    Each mean stock is (D/g)·(T/2)·(a + b·n + c·n²θT), and is given as (a, b, c).
     """
 
     lag: Array  # as a multiple of T
-    charged_stock: tuple[Array, Array]  # the stock that pays for holding
-    decaying_stock: tuple[Array, Array]  # the stock that decay would act on
+    charged_stock: tuple[Array, Array, Array]  # the product that pays for holding
+    decaying_stock: tuple[Array, Array, Array]  # the product that decay acts on
+    material_stock: tuple[Array, Array, Array]  # in units of product
 
 
 class Bound(NamedTuple):

@@ -30,12 +30,15 @@ def _run(channel: Channel, cycle_time: Array, shipments: Array, *, idle_sign: in
     return Run(first_shipment_time, production_time, channel.production_rate * stock)
 
 
-def _rough_run(channel: Channel) -> RoughRun:
+def _rough_run(channel: Channel, *, idle_sign: int) -> RoughRun:
     share = channel.line_share
+    curve = 1 - 2 * share + 2 / 3 * share * share
+    lost_to_sign = (1 - idle_sign) * (1 - share) ** 2
     return RoughRun(
         lag=share,
-        charged_stock=(1 + share + share * share, 1 - share),
-        decaying_stock=(share * share, 2 - share),
+        charged_stock=(1 + share + share * share, 1 - share, curve - lost_to_sign),
+        decaying_stock=(share * share, 2 - share, curve),
+        material_stock=(-share * share, share, share * (2 - share)),
     )
 
 
@@ -85,7 +88,7 @@ def _rival_floor(channel: Channel, *, stock_turns_negative: bool) -> Array:
 def _paper_model(idle_sign: int) -> Model:
     return Model(
         run=partial(_run, idle_sign=idle_sign),
-        rough_run=_rough_run,
+        rough_run=partial(_rough_run, idle_sign=idle_sign),
         bound=Bound(_cycle_load, _overloading_cycle),
         may_peak_at_one=_may_peak_at_one,
         rival_floor=partial(_rival_floor, stock_turns_negative=idle_sign < 0),

@@ -37,7 +37,7 @@ def play(model: Model, channel: Channel, cycle_time: Array, shipments: Array) ->
     material_rate = channel.material_per_unit * channel.production_rate
     # Material that is free must cost nothing, even in an amount that overflows.
     material_area = growth_area(channel.material_decay, run.production_time)
-    material_area = jnp.where(material_area < 1e200, material_area, 1e200)
+    material_area = jnp.where(material_area > 1e200, 1e200, material_area)
     return Cycle(
         RetailerItems(
             shipments=1.0,
@@ -84,14 +84,14 @@ def policy_figures(
     """What a policy implies, by result column. The two profits are Eqs. 5 and 16."""
     cycle = play(model, channel, cycle_time, shipments)
     purchase = channel.transfer_price * cycle.retailer.received
-    retailer_cost = (_bill(channel.retailer_prices, cycle.retailer) + purchase) / cycle_time
+    retailer_bill = _bill(channel.retailer_prices, cycle.retailer) + purchase
     factory_margin = shipments * purchase - _bill(channel.factory_prices, cycle.factory)
     return {
         "shipment_quantity": cycle.retailer.received,
         "order_quantity": cycle.factory.dispatched,
         "material_quantity": cycle.factory.material,
-        "retailer_profit": channel.revenue - retailer_cost,
-        "manufacturer_profit": factory_margin / cycle.production_cycle,
+        "retailer_profit": channel.revenue - retailer_bill * reciprocal(cycle_time),
+        "manufacturer_profit": factory_margin * reciprocal(cycle.production_cycle),
         "production_time": cycle.run.production_time,
         "production_cycle": cycle.production_cycle,
     }

@@ -1,10 +1,11 @@
-"""The channel's cost to first order in decay, where the best T and n have closed forms."""
+"""The channel's cost as a short series in decay, where the best T and n have closed forms."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.arithmetic import root_of_ratio
 from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
 
@@ -12,51 +13,51 @@ from jaxinv.model.definition import Model
 class RoughCost(NamedTuple):
     """With m = n + lag, the cost is about
 
-    constant + (per_shipment + per_run/m)/T + (holding + holding_per_shipment·n)·T/2 + lost_margin/m
+    constant + (per_shipment + per_run/m)/T + lost_margin/m
+    + (holding + holding_per_shipment·n + steepening·n²T)·T/2
     """
 
     constant: Array
     per_shipment: Array
     per_run: Array
+    lost_margin: Array
     holding: Array
     holding_per_shipment: Array
-    lost_margin: Array
+    steepening: Array
     lag: Array
 
 
 def rough_cost(model: Model, channel: Channel) -> RoughCost:
     """Expand the cost. A unit of stock costs its holding, plus θ times what it took to make."""
-    run, retailer, factory = (
-        model.rough_run(channel),
-        channel.retailer_prices,
-        channel.factory_prices,
-    )
+    run = model.rough_run(channel)
+    retailer, factory = channel.retailer_prices, channel.factory_prices
     decay, flow = channel.product_decay, channel.gross_demand
-    making = channel.making_price
-    material_holding = channel.material_keeping_price * channel.line_share
-    constant_stock, stock_per_shipment = (
-        factory.product_stock * charged + making * decay * decaying
-        for charged, decaying in zip(run.charged_stock, run.decaying_stock, strict=True)
+    constant, slope, curve = (
+        factory.product_stock * charged
+        + channel.making_price * decay * decaying
+        + channel.material_keeping_price * material
+        for charged, decaying, material in zip(
+            run.charged_stock, run.decaying_stock, run.material_stock, strict=True
+        )
     )
-    unit_costs = flow * (retailer.received + factory.dispatched + making)
+    unit_costs = flow * (retailer.received + factory.dispatched + channel.making_price)
     return RoughCost(
         constant=unit_costs,
         per_shipment=retailer.shipments,
         per_run=factory.runs,
-        holding=retailer.stock * channel.demand
-        + decay * unit_costs
-        + flow * (constant_stock - run.lag * material_holding),
-        holding_per_shipment=flow * (stock_per_shipment + material_holding),
         lost_margin=channel.factory_margin * flow * run.lag,
+        holding=retailer.stock * channel.demand + decay * unit_costs + flow * constant,
+        holding_per_shipment=flow * slope,
+        steepening=flow * decay * curve,
         lag=run.lag,
     )
 
 
 def rough_cycle_time(rough: RoughCost, shipments: Array) -> Array:
-    """The economic cycle for n shipments: 0 with no fixed cost, infinite with no holding cost."""
+    """The economic cycle for n shipments. NaN with no fixed cost, or no holding cost."""
     runs = shipments + rough.lag
     holding = rough.holding + rough.holding_per_shipment * shipments
-    return jnp.sqrt(2 * (rough.per_shipment * runs + rough.per_run) / (holding * runs))
+    return root_of_ratio(2 * (rough.per_shipment * runs + rough.per_run), holding * runs)
 
 
 def rough_retailer_cycle(rough: RoughCost) -> Array:
@@ -71,10 +72,13 @@ def rough_shipments(rough: RoughCost) -> Array:
     weakly enough that taking turns converges at once.
     """
     lost_margin = jnp.maximum(rough.lost_margin, 0)
-    cycle_time = rough_retailer_cycle(rough)
+    cycle_time, holding = rough_retailer_cycle(rough), rough.holding_per_shipment
     for _ in range(2):
-        runs = jnp.sqrt(
-            rough.holding_per_shipment / (2 * (rough.per_run + lost_margin * cycle_time))
+        runs_per_time = jnp.sqrt(holding / (2 * (rough.per_run + lost_margin * cycle_time)))
+        cycle_time = jnp.sqrt(
+            2 * rough.per_shipment / (rough.holding + 2 * lost_margin * runs_per_time)
         )
-        cycle_time = jnp.sqrt(2 * rough.per_shipment / (rough.holding + 2 * lost_margin * runs))
-    return 1 / (runs * cycle_time)
+        # Where the cost flattens, the series is trusted to halve its slope at most.
+        steeper = jnp.fmax(2 * rough.steepening / runs_per_time, -rough.holding_per_shipment / 2)
+        holding = rough.holding_per_shipment + steeper
+    return 1 / (runs_per_time * cycle_time) - rough.lag

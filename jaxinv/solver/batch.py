@@ -18,8 +18,8 @@ from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURE
 from jaxinv.model.registry import model_named
 from jaxinv.model.status import LAST_WITH_FIGURES, OVERLOADED, Status
 from jaxinv.solver import kernels
-from jaxinv.solver.blocks import Channels, Columns, Selection
-from jaxinv.solver.compiled import Device, own_settings
+from jaxinv.solver.blocks import Channels, Selection, new_column
+from jaxinv.solver.compiled import Columns, Device, own_settings
 from jaxinv.solver.implicit import optimum_slopes
 from jaxinv.solver.lean import Effort
 from jaxinv.solver.policy import Policy
@@ -27,9 +27,10 @@ from jaxinv.solver.policy import Policy
 BatchValues = Mapping[str, NDArray[np.float64]]
 
 # Each search takes the channels that the one before left unsettled. The first settles nearly all
-# ordinary ones, the second those with a poor start or a peak at n = 1.
+# ordinary ones, the next two those with a poor start or a peak at n = 1.
 _SEARCHES = (
     (kernels.LEAN, Effort(rounds=np.int64(2), climbs=np.int64(1))),
+    (kernels.LEAN, Effort(rounds=np.int64(3), climbs=np.int64(1))),
     (kernels.LEAN, Effort(rounds=np.int64(5), climbs=np.int64(2))),
     (kernels.THOROUGH, None),
 )
@@ -53,9 +54,7 @@ def solve_scenarios(
     threads: int | None = None,
 ) -> Optimum:
     """Each scenario's best policy."""
-    descriptions = [kernels.FIGURES]
-    if costs:
-        descriptions.append(kernels.BOOKS)
+    descriptions = [kernels.BOOKS] if costs else []
     if derivatives:
         descriptions.append(kernels.derivatives_kernel(derivatives))
 
@@ -85,7 +84,7 @@ def evaluate_policy(
     times, counts = np.atleast_2d(cycle_time, shipments)
     channels = _channels({**values, "T": times, "n": counts}, model, device, threads)
     given = _given(times.T, counts.T)
-    channels.fill(channels.slices(), kernels.GIVEN_POLICY, given, [kernels.FIGURES])
+    channels.fill(channels.slices(), kernels.GIVEN_POLICY, given)
     _rule_out_impossible(channels, values)
     return _optimum(channels)
 
@@ -109,7 +108,7 @@ def solve_shipment_grid(
     channels = _channels(values, model, device, threads, (len(shipments),))
     every_channel = channels.picks(np.arange(np.prod(channels.shape)))
     given = _given(np.nan, np.reshape(shipments, (-1, 1, 1)))
-    channels.fill(every_channel, kernels.GIVEN_SHIPMENTS, given, [kernels.FIGURES])
+    channels.fill(every_channel, kernels.GIVEN_SHIPMENTS, given)
     _rule_out_impossible(channels, values)
     names = ("status", "cycle_time", "shipment_quantity", "channel_profit")
     return {name: channels.columns[name].T for name in names}
@@ -138,9 +137,8 @@ def _channels(
 
 
 def _given(cycle_time: Any, shipments: Any) -> Policy:
-    time, count = (np.asarray(field, np.float64) for field in (cycle_time, shipments))
-    fields: tuple[Any, ...] = (np.int8(Status.OPTIMAL), time, count)
-    return Policy._make(fields)
+    fields: Any = (Status.OPTIMAL, cycle_time, shipments)
+    return Policy._make(np.asarray(field, np.float64) for field in fields)
 
 
 def _rule_out_impossible(channels: Channels, values: BatchValues) -> None:
@@ -161,15 +159,19 @@ def _rule_out_impossible(channels: Channels, values: BatchValues) -> None:
 
 def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = False) -> Optimum:
     """Add the channels up into scenarios."""
-    columns, count = channels.columns, channels.shape[1]
+    columns, (retailer_count, count) = channels.columns, channels.shape
+    summed = {"joint_profit": "channel_profit", "manufacturer_profit": "manufacturer_profit"}
     scenarios: Columns = {"status": np.empty(count, np.int8)}
-    scenarios |= {name: np.empty(count) for name in SCENARIO_FIGURES}
+    scenarios |= {name: new_column((count,)) for name in SCENARIO_FIGURES}
+    if retailer_count == 1:  # a sum of one term needs no memory of its own, which is slow to map
+        scenarios |= {name: columns[term][0] for name, term in summed.items()}
+        summed = {}
 
     def add_up(selection: Selection) -> None:
         part = {name: column[selection] for name, column in columns.items()}
         total = {name: column[selection[1]] for name, column in scenarios.items()}
-        part["channel_profit"].sum(axis=0, out=total["joint_profit"])
-        part["manufacturer_profit"].sum(axis=0, out=total["manufacturer_profit"])
+        for name, term in summed.items():
+            part[term].sum(axis=0, out=total[name])
         line_shares = part["production_time"] / part["production_cycle"]
         overloaded = line_shares.sum(axis=0, out=total["line_utilization"]) > OVERLOADED
         part["status"].max(axis=0, out=total["status"])

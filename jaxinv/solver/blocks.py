@@ -1,31 +1,36 @@
 """Move channels between NumPy arrays and the kernels' blocks, on every core."""
 
+import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from jaxinv.model.parameters import PARAMETERS
-from jaxinv.solver.compiled import Device, Kernel, block_size, own_settings
+from jaxinv.solver.compiled import CPU_TILE, Columns, Device, Kernel, block_size
 from jaxinv.solver.devices import find_devices
 from jaxinv.solver.policy import Policy
 
-Columns = dict[str, NDArray[Any]]
 # Some channels of an array whose last axis is the scenarios': a slice of that axis, or indices.
 Selection = tuple[Any, ...]
 _Item = TypeVar("_Item")
 
 # XLA reads an array in place only if it starts on such a boundary.
-_ALIGNMENT = 64
-# Padding repeats a real channel up to a multiple of this, which every CPU tile divides.
-_PADDING = 256
+_XLA_ALIGNMENT = 64
+# Linux maps whole stretches of this size at one stroke, and the rest of an array page by page.
+_HUGE_PAGE = 2**21
+# Fewer channels than this are not worth a thread of their own.
+_SMALLEST_SHARE = 256
+# A thread sleeps while it hands a block to XLA and takes it back, and these fill the gaps.
+_SPARE_THREADS = 2
+_WHOLE_COLUMNS = {"status": np.int8, "shipments": np.int32}
 
-_scratch = threading.local()
+_spare_blocks: dict[int, list[NDArray[np.float64]]] = {}
 
 
 class Channels:
@@ -47,7 +52,7 @@ class Channels:
         self._values = [np.broadcast_to(values[name], shape) for name in PARAMETERS]
         self._model = model
         self._device = device or find_devices()[0]
-        self._threads = threads or core_count()
+        self._threads = threads or core_count() + _SPARE_THREADS
         self._block_size = block_size(self._device.platform)
         self._allocating = threading.Lock()
 
@@ -59,7 +64,7 @@ class Channels:
 
     def picks(self, flat_indices: NDArray[np.intp]) -> list[Selection]:
         """The given channels, as blocks that share out evenly among the threads."""
-        pieces = max(min(self._threads, len(flat_indices) // _PADDING), 1)
+        pieces = max(min(self._threads, len(flat_indices) // _SMALLEST_SHARE), 1)
         pieces *= max(-(-len(flat_indices) // (pieces * self._block_size)), 1)
         return [
             np.unravel_index(piece, self.shape) for piece in np.array_split(flat_indices, pieces)
@@ -70,24 +75,23 @@ class Channels:
         selections: Sequence[Selection],
         search: Kernel,
         argument: Any,
-        descriptions: Iterable[Kernel],
+        descriptions: Sequence[Kernel] = (),
     ) -> None:
-        """Find the selected channels' policies, and store what `descriptions` say about them."""
+        """Find the selected channels' policies, and store their columns and the descriptions'."""
 
         def fill_block(selection: Selection) -> None:
-            block, shape = self._pack(selection)
-            count = int(np.prod(shape))
-            given = argument
+            shape = self._values[0][selection].shape
+            count, given = math.prod(shape), argument
             if isinstance(argument, Policy):
                 given = self._pack_policy(argument, selection)
-            policy = search(self._model, self._device, block, count, given)
-            for describe in descriptions:
-                for name, figures in describe(
-                    self._model, self._device, block, count, policy
-                ).items():
-                    self._column(name, figures.dtype)[selection] = np.asarray(figures)[
-                        :count
-                    ].reshape(shape)
+            with _borrowed_block(self._block_size) as block:
+                self._pack(block, selection)
+                columns = search(self._model, self._device, block, count, given)
+                policy = Policy._make(columns[name] for name in Policy._fields)
+                for describe in descriptions:
+                    columns |= describe(self._model, self._device, block, count, policy)
+            for name, figures in columns.items():
+                self._column(name)[selection] = figures[:count].reshape(shape)
 
         self.in_parallel(fill_block, selections)
 
@@ -100,24 +104,21 @@ class Channels:
         with ThreadPoolExecutor(self._threads) as pool:
             list(pool.map(work, items))
 
-    def _pack(self, selection: Selection) -> tuple[Any, tuple[int, ...]]:
-        block = _scratch_block(self._block_size)
+    def _pack(self, block: NDArray[np.float64], selection: Selection) -> None:
         for row, values in zip(block, self._values, strict=True):
             picked = values[selection]
             row[: picked.size].reshape(picked.shape)[...] = picked
         # Stale channels in the last tile could keep its loops running for nothing.
-        block[:, picked.size : -(-picked.size // _PADDING) * _PADDING] = block[:, :1]
-        with own_settings():
-            return jax.device_put(block, self._device, may_alias=True), picked.shape
+        block[:, picked.size : -(-picked.size // CPU_TILE) * CPU_TILE] = block[:, :1]
 
     def _pack_policy(self, policy: Policy, selection: Selection) -> Policy:
         picked = (np.broadcast_to(field, self.shape)[selection] for field in policy)
         return Policy._make(np.resize(field, self._block_size) for field in picked)
 
-    def _column(self, name: str, dtype: np.dtype[Any]) -> NDArray[Any]:
+    def _column(self, name: str) -> NDArray[Any]:
         with self._allocating:
             if name not in self.columns:
-                self.columns[name] = np.empty(self.shape, dtype)
+                self.columns[name] = new_column(self.shape, _WHOLE_COLUMNS.get(name, np.float64))
             return self.columns[name]
 
 
@@ -128,12 +129,28 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def _scratch_block(size: int) -> NDArray[np.float64]:
-    """This thread's own block, kept from call to call so that its pages stay mapped."""
-    block: NDArray[np.float64] | None = getattr(_scratch, "block", None)
-    if block is None or block.shape[1] != size:
-        length = len(PARAMETERS) * size
-        memory = np.ones(length + _ALIGNMENT)
-        offset = -memory.ctypes.data % _ALIGNMENT // memory.itemsize
-        block = _scratch.block = memory[offset : offset + length].reshape(-1, size)
-    return block
+def new_column(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """An empty array that is quick to fill."""
+    if math.prod(shape) * np.dtype(dtype).itemsize < _HUGE_PAGE:
+        return np.empty(shape, dtype)
+    return _aligned(shape, dtype, _HUGE_PAGE)
+
+
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike, alignment: int) -> NDArray[Any]:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 2 * alignment, np.uint8)
+    start = -memory.ctypes.data % alignment
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+@contextmanager
+def _borrowed_block(size: int) -> Iterator[NDArray[np.float64]]:
+    """A block to pack channels in. It is kept for later calls, so that its pages stay mapped."""
+    spares = _spare_blocks.setdefault(size, [])
+    try:
+        block = spares.pop()
+    except IndexError:
+        block = _aligned((len(PARAMETERS), size), np.float64, _XLA_ALIGNMENT)
+        block[...] = 1
+    yield block
+    spares.append(block)

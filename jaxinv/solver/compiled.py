@@ -8,23 +8,28 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import NDArray
 
 from jaxinv.model.channel import Values
 from jaxinv.model.definition import Model
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.model.registry import model_named
 
+Columns = dict[str, NDArray[Any]]
 Device = Any  # a jax.Device, which is not a type to a checker
 
+# The channels in a tile, on a CPU: their intermediate results then stay in the fastest caches.
+CPU_TILE = 512
 # On a CPU, large enough to hide the Python around a call, and small enough to share out evenly.
 # The odd tile keeps the 23 rows of a block from competing for one cache set.
-_CPU_BLOCK = 2**14 + 256
+_CPU_BLOCK = 2**15 + CPU_TILE
 _ACCELERATOR_BLOCK = 2**20
 
 # Left alone, XLA uses half of an AVX-512 register, and splits each small loop over threads that
@@ -40,16 +45,18 @@ _compiling = threading.Lock()
 
 @dataclass(frozen=True)
 class Kernel:
-    """An elementwise `function(model, values, argument, *settings)` that returns a pytree.
+    """An elementwise `function(model, values, argument, *settings)` that returns float columns.
 
     The argument is a pytree of arrays with an element per channel, and of NumPy scalars.
     """
 
     function: Callable[..., Any]
-    cpu_tile: int = 256
     settings: tuple[Any, ...] = ()
+    cpu_tile: int = CPU_TILE
 
-    def __call__(self, model: str, device: Device, block: Any, count: int, argument: Any) -> Any:
+    def __call__(
+        self, model: str, device: Device, block: Any, count: int, argument: Any
+    ) -> Columns:
         """Run on the first `count` channels of `block`, which has a row for each parameter."""
         arguments = (block, np.int64(count), argument)
         key = (self, model, device)
@@ -60,7 +67,8 @@ class Kernel:
                         _programs[key] = _compile(
                             self.traceable(model, device.platform), device, arguments
                         )
-            return _programs[key](*arguments)
+            stacked = _programs[key](*arguments)
+        return dict(zip(stacked.names, np.asarray(stacked.rows), strict=True))
 
     def traceable(self, model: str, platform: str) -> Any:
         """The jitted program, not yet compiled."""
@@ -101,9 +109,18 @@ def _compile(program: Any, device: Device, arguments: tuple[Any, ...]) -> Any:
     return lowered.compile()
 
 
-def _tiled(kernel: Kernel, model: Model, tile: int) -> Callable[..., Any]:
-    @jax.jit  # so that it is traced once, for its shapes and for the loop
-    def on_tile(block: Array, argument: Any, start: Array) -> Any:
+@partial(jax.tree_util.register_dataclass, data_fields=["rows"], meta_fields=["names"])
+@dataclass(frozen=True)
+class _Stacked:
+    """Columns in one array, since each array that a program returns costs an allocation."""
+
+    names: tuple[str, ...]
+    rows: Array
+
+
+def _tiled(kernel: Kernel, model: Model, tile: int) -> Callable[..., _Stacked]:
+    @jax.jit  # so that it is traced once, for its names and for the loop
+    def on_tile(block: Array, argument: Any, start: Array) -> dict[str, Array]:
         def cut(row: Array) -> Array:
             return lax.dynamic_slice_in_dim(row, start, tile) if row.ndim else row
 
@@ -113,17 +130,16 @@ def _tiled(kernel: Kernel, model: Model, tile: int) -> Callable[..., Any]:
         }
         return kernel.function(model, values, jax.tree.map(cut, argument), *kernel.settings)
 
-    def program(block: Array, count: Array, argument: Any) -> Any:
-        def fill_tile(index: Array, outputs: Any) -> Any:
-            start = index * tile
-            return jax.tree.map(
-                lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, start, 0),
-                outputs,
-                on_tile(block, argument, start),
-            )
+    def program(block: Array, count: Array, argument: Any) -> _Stacked:
+        names = tuple(on_tile.eval_shape(block, argument, count))
 
-        shapes = on_tile.eval_shape(block, argument, count)
-        empty = jax.tree.map(lambda part: jnp.zeros(block.shape[1], part.dtype), shapes)
-        return lax.fori_loop(0, (count + tile - 1) // tile, fill_tile, empty)
+        def fill_tile(index: Array, rows: Array) -> Array:
+            columns = on_tile(block, argument, index * tile)
+            for row, name in enumerate(names):
+                rows = lax.dynamic_update_slice(rows, columns[name][None], (row, index * tile))
+            return rows
+
+        empty = jnp.zeros((len(names), block.shape[1]))
+        return _Stacked(names, lax.fori_loop(0, (count + tile - 1) // tile, fill_tile, empty))
 
     return program

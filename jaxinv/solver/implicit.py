@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.channel import Values, build_channel
 from jaxinv.model.definition import Model
 from jaxinv.model.feasible import load, meets_bound
@@ -54,21 +55,19 @@ def profit_gradient(model: Model, values: Values, policy: Policy) -> Values:
     Cheaper than going through `best_cycle_time`: inside the feasible set the move of T earns
     nothing (the envelope theorem), and on a bound it earns the bound's multiplier.
     """
+    time, shipments = policy.cycle_time, policy.shipments
 
-    def profit_and_load(values: Values, time: Array) -> tuple[Array, Array]:
-        return (
-            channel_profit(model, values, time, policy.shipments),
-            load(model, build_channel(values), time, policy.shipments),
-        )
+    def total_profit(values: Values, time: Array) -> Array:
+        return channel_profit(model, values, time, shipments).sum()
 
-    ones = jnp.ones_like(policy.cycle_time)
-    _, (profit_slope, load_slope) = jax.jvp(
-        partial(profit_and_load, values), (policy.cycle_time,), (ones,)
-    )
+    def total_load(values: Values, time: Array) -> Array:
+        return load(model, build_channel(values), time, shipments).sum()
+
+    profit_by_value, profit_by_time = jax.grad(total_profit, (0, 1))(values, time)
+    load_by_value, load_by_time = jax.grad(total_load, (0, 1))(values, time)
     on_bound = _is_held_by_bound(model, values, policy)
-    multiplier = jnp.where(on_bound, -profit_slope / load_slope, 0.0)
-    _, pull_back = jax.vjp(lambda moved: profit_and_load(moved, policy.cycle_time), values)
-    return pull_back((ones, multiplier))[0]
+    multiplier = jnp.where(on_bound, profit_by_time * reciprocal(load_by_time), 0.0)
+    return {name: profit_by_value[name] - multiplier * load_by_value[name] for name in values}
 
 
 @partial(jax.jit, static_argnums=0)

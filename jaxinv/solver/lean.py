@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxinv.model.arithmetic import reciprocal, root_of_ratio
 from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
@@ -34,6 +35,14 @@ class Effort(NamedTuple):
     climbs: Any  # a second one starts from n = 1
 
 
+class _Top(NamedTuple):
+    """Where a climb ends. The cost is NaN unless T has converged and n beats its neighbours."""
+
+    cost: Array
+    cycle_time: Array
+    shipments: Array
+
+
 class _Steps(NamedTuple):
     """After a Newton step in T at each of the window's counts, which lie along the first axis."""
 
@@ -44,44 +53,40 @@ class _Steps(NamedTuple):
 
 def lean_search(model: Model, channel: Channel, effort: Effort) -> Policy:
     """The best climb stands if it settles inside the bounds, and no rival peak could cost less."""
-    channel = together(channel)
     rough = together(rough_cost(model, channel))
     usual = rough_shipments(rough)
-
-    def next_climb(index: Array, state: tuple[Peak, Array]) -> tuple[Peak, Array]:
-        best, certain = state
-        start = jnp.where(index == 0, usual, 1.0)
-        peak, settled = _climb(model, channel, rough, start, effort.rounds)
-        margin = 2 * tie_margin(channel, peak.cost)
-        tied = (peak.shipments != best.shipments) & (abs(peak.cost - best.cost) <= margin)
-        counts = (index == 0) | two_ends
-        best = choose(counts & (peak.cost < best.cost - margin), peak, best)
-        return best, certain & (~counts | (settled & ~tied))
-
     two_ends = model.may_peak_at_one(channel)
-    unknown = jnp.full_like(usual, jnp.inf)
-    start = (Peak(unknown, unknown, unknown, on_bound=unknown < 0), ~two_ends | (effort.climbs > 1))
-    best, certain = lax.fori_loop(0, effort.climbs, next_climb, start)
 
+    def next_climb(index: Array, best: _Top) -> _Top:
+        top = _climb(model, channel, rough, jnp.where(index == 0, usual, 1.0), effort.rounds)
+        margin = 2 * tie_margin(channel, top.cost)
+        same = (top.shipments == best.shipments) & ~jnp.isnan(top.cost)
+        loses = same | (top.cost > best.cost + margin)
+        wins = top.cost < best.cost - margin
+        # Neither, in a tie or if a climb has failed. That is for the thorough search to settle.
+        challenger = top._replace(cost=jnp.where(wins, top.cost, jnp.nan))
+        stands = (index > 0) & (loses | ~two_ends)
+        return together(choose(stands, best, challenger))
+
+    best = lax.fori_loop(0, effort.climbs, next_climb, _Top(*[jnp.full_like(usual, jnp.inf)] * 3))
     inside = load(model, channel, best.cycle_time, best.shipments) < 1
     unrivalled = best.cost < rough.constant + model.rival_floor(channel)
-    return settle(best, certain & inside & unrivalled)
+    certain = inside & unrivalled & (~two_ends | (effort.climbs > 1))
+    return settle(Peak(*best, on_bound=~inside), certain)
 
 
-def _climb(
-    model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array
-) -> tuple[Peak, Array]:
-    """The peak reached, bounds ignored; and whether T converged and n beats its neighbours."""
+def _climb(model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array) -> _Top:
+    """The peak reached, with the bounds ignored."""
     centre, steps = _slide_window(model, channel, rough, _as_centre(start), rounds)
     offset, clear = _winner(channel, centre, steps)
     shipments = centre + offset
     below, middle, above = steps.stretch
     stretch = jnp.where(offset < 0, below, jnp.where(offset > 0, above, middle))
-    shipments, time = together((shipments, stretch * rough_cycle_time(rough, shipments)))
-    curve = together(cost_curve(model, channel, time, shipments))
+    time = stretch * rough_cycle_time(rough, shipments)
+    curve = cost_curve(model, channel, time, shipments)
     factor = newton_factor(curve, time)
-    peak = Peak(curve.cost, time * factor, shipments, on_bound=jnp.zeros_like(clear))
-    return peak, clear & (abs(factor - 1) <= CONVERGED_STEP)
+    settled = clear & (abs(factor - 1) <= CONVERGED_STEP)
+    return together(_Top(jnp.where(settled, curve.cost, jnp.nan), time * factor, shipments))
 
 
 def _slide_window(
@@ -91,11 +96,12 @@ def _slide_window(
     offsets = jnp.arange(-1.0, 2.0).reshape(3, *(1 for _ in start.shape))
 
     def next_round(index: Array, window: tuple[Array, _Steps]) -> tuple[Array, _Steps]:
-        centre, stretch = _move(*window)
-        centre = jnp.where(index == 0, start, centre)
+        moved, growth = _move(*window)
+        centre, growth = together((jnp.where(index == 0, start, moved), growth))
+        stretch = window[1].stretch * growth
         counts = centre + offsets
-        time = together(stretch * rough_cycle_time(rough, counts))
-        curve = together(cost_curve(model, channel, time, counts))
+        time = stretch * rough_cycle_time(rough, counts)
+        curve = cost_curve(model, channel, time, counts)
         factor = _downhill_factor(curve, time, LONGEST_STRIDE)
         gain = curve.gain(time * (factor - 1))
         doubt = jnp.where(abs(factor - 1) < _SHORT_STEP, _DOUBT_PER_GAIN * abs(gain), jnp.inf)
@@ -106,18 +112,20 @@ def _slide_window(
 
 
 def _move(centre: Array, steps: _Steps) -> tuple[Array, Array]:
-    """The next centre, and the stretches to try around it."""
+    """The next centre, and what to multiply the stretches by on the way there."""
     stretch, (below, middle, above), _ = steps
     curve = Curve(middle, (above - below) / 2, above - 2 * middle + below)
     factor = _downhill_factor(curve, centre, _COUNT_STRIDE)
     # Exact for a cost a/n + bn + c, whose best whole n has n(n − 1) ≤ a/b ≤ n(n + 1).
-    moved = _as_centre(jnp.sqrt((centre * centre - 1) * factor * factor + 0.25))
+    moved = _as_centre(
+        root_of_ratio(4 * (centre * centre - 1) * factor * factor + 1, jnp.array(4.0))
+    )
     moved = jnp.where((centre == 2) & (below < middle), centre, moved)  # n = 1 is a peak
     # The stretch goes on as a power of n, in a form that stays positive however far n moves.
-    drift = (stretch[2] - stretch[0]) * centre * (moved - centre) / (stretch[1] * (moved + centre))
+    drift = (stretch[2] - stretch[0]) * centre * (moved - centre)
+    drift *= reciprocal(stretch[1] * (moved + centre))
     drift = jnp.where(abs(drift) < 1, drift, 0.0)
-    moved, growth = together((moved, (2 + drift) / (2 - drift)))
-    return moved, stretch * growth
+    return moved, 1 + drift * (1 + drift / 2)
 
 
 def _downhill_factor(curve: Curve, position: Array, stride: float) -> Array:

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxinv.model.arithmetic import reciprocal, root_of_ratio
 from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
 from jaxinv.model.profit import channel_cost
 from jaxinv.solver.fusion import together
+from jaxinv.solver.policy import choose
 
 # A last relative step this small leaves an error near its square.
 CONVERGED_STEP = 1e-6
@@ -61,7 +63,7 @@ def newton_factor(curve: Curve, position: Array) -> Array:
     NaN where the fit has no minimum.
     """
     bend = curve.curvature * position
-    return jnp.where(bend > 0, jnp.sqrt(bend / (bend + 2 * curve.slope)), jnp.nan)
+    return root_of_ratio(bend, bend + 2 * curve.slope)
 
 
 class _Descent(NamedTuple):
@@ -87,7 +89,7 @@ def descend(
     def step(state: tuple[Array, _Descent]) -> tuple[Array, _Descent]:
         count, descent = state
         time = descent.cycle_time
-        curve = together(cost_curve(model, channel, time, shipments))
+        curve = cost_curve(model, channel, time, shipments)
         falling = curve.slope < 0  # false where the cost overflows, which is always too long
         too_short = jnp.where(falling, time, descent.too_short)
         too_long = jnp.where(falling, descent.too_long, time)
@@ -96,13 +98,13 @@ def descend(
         gains = abs(factor - 1) < descent.last_step / 2
         trusted = gains & (time * factor >= too_short) & (time * factor <= too_long)
         proposal = jnp.where(trusted, time * factor, (too_short + too_long) / 2)
-        proposal = clip(jnp.clip(proposal, time / LONGEST_STRIDE, time * LONGEST_STRIDE))
+        proposal = clip(jnp.clip(proposal, time * (1 / LONGEST_STRIDE), time * LONGEST_STRIDE))
 
-        size = abs(proposal - time) / time
+        size = abs(proposal - time) * reciprocal(time)
         moves_on = size > jnp.where(trusted, CONVERGED_STEP, _CONVERGED_BISECTION)
         cost = curve.cost + jnp.where(size > 0, curve.gain(proposal - time), 0.0)
         moved = _Descent(proposal, cost, too_short, too_long, jnp.where(moves_on, size, 0.0))
-        kept = jax.tree.map(partial(jnp.where, descent.last_step > 0), moved, descent)
+        kept = choose(descent.last_step > 0, moved, descent)
         return count + 1, together(kept)
 
     def unfinished(state: tuple[Array, _Descent]) -> Array:

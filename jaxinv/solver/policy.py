@@ -1,7 +1,7 @@
 """What searches find, and the rules by which all of them compare and report it."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,8 @@ from jax import Array
 from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
 from jaxinv.model.status import Status
+
+_Tree = TypeVar("_Tree")
 
 # Profits this close, relative to max(pD, |profit|), are a tie, and the smallest n wins.
 _TIE = 1e-13
@@ -37,8 +39,8 @@ def tie_margin(channel: Channel, cost: Array) -> Array:
     return _TIE * jnp.maximum(channel.revenue, abs(channel.revenue - cost))
 
 
-def choose(condition: Array, chosen: Peak, otherwise: Peak) -> Peak:
-    """`jnp.where`, for peaks."""
+def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
+    """`jnp.where`, for tuples of arrays."""
     return jax.tree.map(partial(jnp.where, condition), chosen, otherwise)
 
 

@@ -18,7 +18,6 @@ from jaxinv.model.definition import Model
 from jaxinv.model.feasible import longest_cycle
 from jaxinv.model.rough import rough_cost
 from jaxinv.solver.branches import BRANCHES, all_peaks, branch_peak, judge
-from jaxinv.solver.fusion import together
 from jaxinv.solver.policy import Peak, Policy, choose, tie_margin
 
 # Every n up to 7, then steps of about a quarter. Profit varies on the scale of log n.
@@ -36,7 +35,6 @@ class _Contest(NamedTuple):
 
 def thorough_search(model: Model, channel: Channel) -> Policy:
     """The best policy over every branch and every n."""
-    channel = together(channel)
     shape = channel.demand.shape
     rungs = lax.map(lambda count: all_peaks(model, channel, jnp.full(shape, count)), _LADDER)
     prospects = _prospects(rungs.cost, rough_cost(model, channel).constant)
