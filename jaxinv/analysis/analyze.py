@@ -14,10 +14,10 @@ from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary, risk_section, summarize
 from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.swings import swings_section
-from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.errors import JaxinvWarning
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
 from jaxinv.spec.resolved import SAMPLED_DESIGNS
-from jaxinv.store.results import Results, open_results
+from jaxinv.store.results import Results, finished_results
 from jaxinv.store.wording import listed
 
 
@@ -49,17 +49,6 @@ def analyze(results: Results | str | os.PathLike[str]) -> Analysis:
             stacklevel=2,
         )
     return analysis
-
-
-def finished_results(source: Results | str | os.PathLike[str]) -> Results:
-    """The run that `source` is or names, which must be whole."""
-    if isinstance(source, Results):
-        return source if source.complete else open_results(source.path)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"Give what jaxinv.run returned, or its folder's path, not a {type(source).__name__}."
-        )
-    return open_results(source)
 
 
 def analyze_finished_rows(results: Results) -> Analysis:

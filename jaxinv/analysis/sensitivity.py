@@ -1,5 +1,6 @@
 """How the base case's optimum responds to each parameter: exact slopes, and where n jumps."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxinv.analysis.switches import switch_points
-from jaxinv.errors import InputError
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
-from jaxinv.solver.batch import Optimum, slopes_at, solve_scenarios
+from jaxinv.model.status import STATUS_NAMES
+from jaxinv.solver.batch import Optimum, slopes_at
 from jaxinv.spec.capacity import require_feasible_base
+from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.sweep.base_case import base_optimum
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,18 +42,19 @@ class Sensitivity:
     switch_points: pd.DataFrame
 
 
-def sensitivity(spec: Spec) -> Sensitivity:
-    """Differentiate the base case's optimum in every parameter, and find its switch points."""
-    if not isinstance(spec, Spec):
-        raise InputError(f"Pass a spec from jaxinv.load_spec, not {type(spec).__name__}.")
+def sensitivity(spec: Spec | str | os.PathLike[str]) -> Sensitivity:
+    """Differentiate the base case's optimum in every parameter, and find its switch points.
+
+    Args:
+        spec: The base case, or its file. A sweep in it is ignored.
+
+    Raises:
+        InputError: If the base case has no best policy.
+    """
+    spec = as_spec(spec)
     require_feasible_base(spec)
-    base = solve_scenarios(base_values(spec), model=spec.model)
-    status = STATUS_NAMES[base.scenarios["status"][0]]
-    if base.scenarios["status"][0] > LAST_WITH_FIGURES:
-        raise InputError(
-            f"The base case has no optimum to differentiate. It is {status}: "
-            f"{STATUS_MEANINGS[status]}. Give every retailer a fixed cost and a holding cost."
-        )
+    remedy = "Give every retailer a fixed cost and a holding cost."
+    base = base_optimum(spec, needed_by="sensitivity", remedy=remedy)
     joint_profit = float(base.scenarios["joint_profit"][0])
 
     channels = _channel_slopes(spec, base)
@@ -73,7 +76,7 @@ def sensitivity(spec: Spec) -> Sensitivity:
 
     return Sensitivity(
         model=spec.model,
-        status=status,
+        status=STATUS_NAMES[base.scenarios["status"][0]],
         joint_profit=joint_profit,
         profit=ranked(profit),
         policy=ranked(channels.drop(columns=["value", "channel_profit"])),

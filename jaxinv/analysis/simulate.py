@@ -14,12 +14,13 @@ from jaxinv.analysis.simulator.cycle import Counts, Cycle, play
 from jaxinv.analysis.simulator.equation import Floats
 from jaxinv.analysis.simulator.policy import check_policy
 from jaxinv.analysis.simulator.simulation import Simulation
-from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
-from jaxinv.model.status import LAST_WITH_FIGURES, OVERLOADED, STATUS_MEANINGS, STATUS_NAMES, Status
-from jaxinv.solver.batch import policy_profit, solve_scenarios
+from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.model.status import OVERLOADED
+from jaxinv.solver.batch import policy_profit
 from jaxinv.spec.capacity import require_feasible_base
-from jaxinv.spec.load import load_spec
+from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.sweep.base_case import base_optimum
 
 
 def simulate(
@@ -41,8 +42,7 @@ def simulate(
     Raises:
         InputError: If the policy cannot be run, or if none is given and none is best.
     """
-    if not isinstance(spec, Spec):
-        spec = load_spec(spec)
+    spec = as_spec(spec)
     require_feasible_base(spec)
     names, base = spec.retailer_names, base_values(spec)
     values = {name: np.broadcast_to(value[0], len(names)) for name, value in base.items()}
@@ -77,15 +77,8 @@ def simulate(
 
 
 def _best_policy(spec: Spec) -> tuple[Counts, Floats]:
-    best = solve_scenarios(base_values(spec), model=spec.model)
-    status = best.scenarios["status"].item()
-    if status > LAST_WITH_FIGURES:
-        name = STATUS_NAMES[status]
-        failure = JaxinvError if status == Status.NOT_CONVERGED else InputError
-        raise failure(
-            f"The base case has no best policy to play. It is {name}: {STATUS_MEANINGS[name]}. "
-            "Give a policy by its shipments and cycle time."
-        )
+    remedy = "Give a policy by its shipments and cycle time."
+    best = base_optimum(spec, needed_by="simulate", remedy=remedy)
     return best.retailers["shipments"][0].astype(np.int64), best.retailers["cycle_time"][0]
 
 

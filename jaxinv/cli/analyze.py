@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +9,8 @@ import typer
 
 import jaxinv
 from jaxinv.cli.options import AsJson
-from jaxinv.cli.terminal import say, show_json, show_table
+from jaxinv.cli.terminal import say, say_rows_left_out, show_json, show_table
+from jaxinv.store.wording import percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +22,8 @@ _INDEX_COLUMNS = ["first_order", "first_order_conf", "total_order", "total_order
 _ROWS_SHOWN = 40
 _POLICIES_SHOWN = 10
 _COUNTS_IN_A_POLICY = 12
+# Enough to rank the minor factors beside one that has nearly all the variance.
+_PERCENT_DECIMALS = 3
 
 
 def analyze(
@@ -38,22 +39,17 @@ def analyze(
 
 
 def _document(analysis: Analysis) -> dict[str, Any]:
-    fields = {field.name: getattr(analysis, field.name) for field in dataclasses.fields(analysis)}
-    document = {
-        name: value.to_dict("records") if hasattr(value, "to_dict") else value
-        for name, value in fields.items()
-    }
     indices: dict[str, dict[str, Any]] = {}
-    for row in document["indices"]:
+    for row in analysis.indices.to_dict("records"):
         by_factor = indices.setdefault(row["output"], {})
         by_factor[row["factor"]] = {column: row[column] for column in _INDEX_COLUMNS}
-    return document | {"indices": indices}
+    return vars(analysis) | {"indices": indices}
 
 
 def _show(analysis: Analysis) -> None:
     say(f"Design: {analysis.design}. Scenarios: {analysis.scenarios:,}.")
     _show_frame("Statuses", analysis.statuses)
-    risk = analysis.risk.assign(null_share=analysis.risk["null_share"].map(_percent))
+    risk = analysis.risk.assign(null_share=_percents(analysis.risk["null_share"]))
     _show_frame("Risk", risk.set_index("output").T.reset_index(names="statistic"))
     if not analysis.indices.empty:
         _show_indices(analysis)
@@ -83,11 +79,10 @@ def _show_frame(title: str, frame: pd.DataFrame, labels: int = 1, rows: int = _R
     if frame.empty:
         return
     shown = frame.head(rows)
-    shares = {name: shown[name].map(_percent) for name in shown if name.endswith("share")}
+    shares = {name: _percents(shown[name]) for name in shown if name.endswith("share")}
     say(f"\n{title}")
     show_table(list(shown), shown.assign(**shares).itertuples(index=False), labels=labels)
-    if len(frame) > rows:
-        say(f"... and {len(frame) - rows:,} more, which --json lists.")
+    say_rows_left_out(len(frame), rows)
 
 
 def _in_fixed_point(indices: pd.DataFrame) -> pd.DataFrame:
@@ -95,8 +90,8 @@ def _in_fixed_point(indices: pd.DataFrame) -> pd.DataFrame:
     return indices.assign(**figures.map("{:z.4f}".format, na_action="ignore"))
 
 
-def _percent(share: float) -> str:
-    return "-" if math.isnan(share) else f"{100 * share:.4g}%"
+def _percents(shares: pd.Series) -> pd.Series:
+    return shares.map(lambda share: percent(share, _PERCENT_DECIMALS), na_action="ignore")
 
 
 def _policy(shipments: tuple[int, ...]) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxinv.cli.terminal import say
+from jaxinv.cli.terminal import as_argument, say
 from jaxinv.errors import InputError
 from jaxinv.spec.template import starter_spec
 
@@ -23,7 +23,7 @@ def init(
             f"{error.filename} already exists, and init never overwrites. "
             "Give another name: jaxinv init FILE"
         ) from error
-    name = f'"{file}"' if " " in str(file) else file  # the quotes that every shell knows
+    name = as_argument(file)
     say(f"Wrote {file}. Put in your own figures, then:")
     say(f"  jaxinv solve {name}   the best policy")
     say(f"  jaxinv run {name}     the sweep")

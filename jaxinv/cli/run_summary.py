@@ -1,16 +1,11 @@
 """What `jaxinv run` prints at its end: what it did, what it found, and what to do next."""
 
-import os
-import shlex
-import subprocess
-from pathlib import Path
-
 from jaxinv.cli.progress import RunProgress
-from jaxinv.cli.terminal import note, say, show_table
+from jaxinv.cli.terminal import as_argument, note, say, show_table
 from jaxinv.model.status import STATUS_MEANINGS
-from jaxinv.store.extremes import profit_extremes
+from jaxinv.store.cases import extreme_cases
 from jaxinv.store.results import Results
-from jaxinv.store.wording import counted
+from jaxinv.store.wording import counted, percent
 
 # The table of extremes stays within a screen, whatever the run has.
 _SHOWN_FACTORS, _SHOWN_RETAILERS = 10, 4
@@ -39,8 +34,8 @@ def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int]
     say(f"  pandas.read_parquet({folder + '/scenarios'!r})")
     say("See what matters:")
     if spec.sweep.factors:
-        say(f"  jaxinv analyze {_as_argument(results.path)}")
-    say(f"  jaxinv report {_as_argument(results.path)}")
+        say(f"  jaxinv analyze {as_argument(results.path)}")
+    say(f"  jaxinv report {as_argument(results.path)}")
 
 
 def _work_done(results: Results, progress: RunProgress, shard: tuple[int, int] | None) -> str:
@@ -59,26 +54,20 @@ def _show_statuses(results: Results) -> None:
     counts = results.status_counts
     show_table(
         ["status", "meaning", "scenarios", "share"],
-        [(name, STATUS_MEANINGS[name], n, _share(n, len(results))) for name, n in counts.items()],
+        [(name, STATUS_MEANINGS[name], n, percent(n / len(results))) for name, n in counts.items()],
         labels=2,
     )
     if "not_converged" in counts:
         note("Warning: the solver failed on some scenarios. Please report this, with the spec.")
 
 
-def _share(count: int, total: int) -> str:
-    """A percentage that rounding never turns into none or all."""
-    text = f"{count / total:.1%}"
-    return {"0.0%": "<0.1%", "100.0%": text if count == total else ">99.9%"}.get(text, text)
-
-
 def _show_extremes(results: Results) -> None:
-    extremes = profit_extremes(results)
-    if extremes is None:
+    extremes = extreme_cases(results)
+    if not extremes:
         say("\nNo scenario has a best policy, so every figure is null.")
         return
     spec = results.spec
-    cases = extremes if len(results) > 1 else extremes[:1]
+    cases = extremes if len(results) > 1 else [extremes[0]._replace(label="best policy")]
     factors = [factor.column for factor in spec.sweep.factors]
     names = ["joint_profit", "scenario", "status", *factors[:_SHOWN_FACTORS]]
     rows = [(name, *(case.scenario[name] for case in cases)) for name in names]
@@ -90,16 +79,10 @@ def _show_extremes(results: Results) -> None:
             values = (case.retailers[position][column] for case in cases)
             rows.append((f"{column}_at_{retailer}", *values))
     say()
-    show_table(["", *(["lowest profit", "highest profit"] if cases[1:] else ["best policy"])], rows)
+    show_table(["", *(case.label for case in cases)], rows)
     hidden = {
         "factor": len(factors) - _SHOWN_FACTORS,
         "retailer": len(spec.retailer_names) - _SHOWN_RETAILERS,
     }
     if more := [counted(count, f"more {noun}") for noun, count in hidden.items() if count > 0]:
         say(f"(and {' and '.join(more)})")
-
-
-def _as_argument(path: Path) -> str:
-    """The path as it must be typed in this system's shell."""
-    text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
-    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import jaxinv
 from jaxinv.cli.options import AsJson, Assignments, ModelName, SpecFile, base_case
-from jaxinv.cli.terminal import figure, say, show_json, show_table
+from jaxinv.cli.terminal import figure, say, say_rows_left_out, show_json, show_table
 
 if TYPE_CHECKING:
     from jaxinv.analysis.sensitivity import Sensitivity
@@ -34,10 +34,12 @@ def _show(found: Sensitivity) -> None:
     say(f"The best joint profit under {found.model} is {profit} ({found.status}).")
     say("An elasticity is the percent change for 1% more of the parameter.\n\nJoint profit")
     show_table(list(found.profit), found.profit.head(_MOST_ROWS).itertuples(index=False))
+    say_rows_left_out(len(found.profit), _MOST_ROWS)
 
     say("\nEach retailer's cycle time T and shipment quantity q")
     headers = ["parameter", "retailer", "dT", "T elasticity", "dq", "q elasticity"]
     show_table(headers, found.policy.head(_MOST_ROWS).itertuples(index=False), labels=2)
+    say_rows_left_out(len(found.policy), _MOST_ROWS)
 
     say("\nSwitch points: the nearest values at which the best policy changes")
     switches = found.switch_points.head(2 * _MOST_ROWS).to_dict("records")
@@ -46,8 +48,7 @@ def _show(found: Sensitivity) -> None:
         for below, above in zip(switches[::2], switches[1::2], strict=True)
     ]
     show_table(["parameter", "below", "there", "value", "above", "there"], rows)
-    if len(found.policy) > _MOST_ROWS:
-        say(f"\nEach table stops after {_MOST_ROWS} rows. --json gives them all.")
+    say_rows_left_out(len(found.profit), _MOST_ROWS)
 
 
 def _switch(row: dict[str, Any]) -> tuple[Any, str]:

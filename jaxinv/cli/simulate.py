@@ -9,7 +9,14 @@ import typer
 
 import jaxinv
 from jaxinv.cli.options import AsJson, Assignments, ModelName, SpecFile, base_case
-from jaxinv.cli.terminal import note, say, show_json, show_table
+from jaxinv.cli.terminal import (
+    MOST_SIDE_BY_SIDE,
+    note,
+    say,
+    say_rows_left_out,
+    show_json,
+    show_table,
+)
 from jaxinv.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,8 +24,7 @@ if TYPE_CHECKING:
 
     from jaxinv.analysis.simulator.simulation import Simulation
 
-# More retailers than this do not fit side by side on a screen, so only their sum is shown.
-_MOST_SIDE_BY_SIDE = 6
+# The terminal gets a screenful of retailers, and --json gets them all.
 _MOST_LISTED = 20
 
 
@@ -44,7 +50,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Play a policy through time, and set its profit beside the model's."""
-    from jaxinv.analysis.lookup import retailer_position
+    from jaxinv.store.lookup import retailer_position
 
     spec = base_case(spec_file, model, assignments)
     counts, times = _numbers("--shipments", shipments), _numbers("--cycle-time", cycle_time)
@@ -91,8 +97,7 @@ def _show(simulation: Simulation, played: str) -> None:
     columns = ["retailer", "shipments", "cycle_time", "shipment_quantity", "production_time"]
     say()
     show_table(columns, policy[columns].itertuples(index=False))
-    if len(policy) < len(simulation.policy):
-        say(f"... and {len(simulation.policy) - len(policy):,} more, which --json lists.")
+    say_rows_left_out(len(simulation.policy), _MOST_LISTED)
     say(f"The runs take {simulation.line_utilization:.1%} of the line's time.")
     _show_flows("units", simulation.units)
     _show_flows("books", simulation.books)
@@ -100,7 +105,7 @@ def _show(simulation: Simulation, played: str) -> None:
 
 def _show_flows(title: str, table: pd.DataFrame) -> None:
     figures = table.drop(columns="retailer")
-    names = list(table["retailer"]) if 1 < len(table) <= _MOST_SIDE_BY_SIDE else []
+    names = list(table["retailer"]) if 1 < len(table) <= MOST_SIDE_BY_SIDE else []
     say()
     show_table(
         [title, *names, "total"],

@@ -5,13 +5,10 @@ from typing import Annotated, Any
 import typer
 
 from jaxinv.cli.options import AsJson, Assignments, SpecFile, base_case
-from jaxinv.cli.terminal import note, say, show_json, show_table
+from jaxinv.cli.terminal import MOST_SIDE_BY_SIDE, note, say, show_json, show_table
 from jaxinv.model.catalog import MODELS, PLANNING_MODEL
 from jaxinv.model.columns import SCENARIO_FIGURES
 from jaxinv.model.status import STATUS_MEANINGS
-
-# More retailers than this do not fit side by side on a screen, so each gets a row.
-_MOST_SIDE_BY_SIDE = 6
 
 
 def solve(
@@ -49,7 +46,7 @@ def _show_policy(record: dict[str, Any]) -> None:
     retailers = record["retailers"]
     headers = ["retailer", *list(retailers[0])[1:]]
     table = [headers, *(list(retailer.values()) for retailer in retailers)]
-    if len(retailers) <= _MOST_SIDE_BY_SIDE:
+    if len(retailers) <= MOST_SIDE_BY_SIDE:
         table = [list(column) for column in zip(*table, strict=True)]
     show_table(table[0], table[1:])
 

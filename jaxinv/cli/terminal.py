@@ -2,15 +2,21 @@
 
 import json
 import math
+import os
+import shlex
+import subprocess
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+# More retailers than this do not fit side by side on a screen.
+MOST_SIDE_BY_SIDE = 6
 # Wide enough that no table is ever cut or wrapped on its way into a file or a pipe.
 _UNLIMITED_WIDTH = 100_000
 
@@ -33,6 +39,12 @@ def note(text: str) -> None:
     print(plain(text), file=sys.stderr, flush=True)
 
 
+def as_argument(path: Path) -> str:
+    """The path as it must be typed in this system's shell."""
+    text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
+
+
 def figure(value: Any) -> str:
     """A cell's text: at least six significant digits, and a dash for a missing figure."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -50,6 +62,12 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels:
     for row in rows:
         table.add_row(*(Text(plain(figure(cell))) for cell in row))
     Console(width=_UNLIMITED_WIDTH).print(table)
+
+
+def say_rows_left_out(rows: int, shown: int) -> None:
+    """Say so, if a table of so many rows was cut short."""
+    if rows > shown:
+        say(f"... and {rows - shown:,} more, which --json lists.")
 
 
 def show_json(document: Any) -> None:

@@ -24,6 +24,7 @@ from matplotlib.transforms import offset_copy
 
 from jaxinv.report.fonts import fallback_fonts
 from jaxinv.report.wording import digits_for, number
+from jaxinv.spec.arguments import wrong_argument
 
 # From Okabe and Ito's palette, whose colours stay apart under every common colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
@@ -74,6 +75,8 @@ def drawing(ax: Axes | None, names: Iterable[str] = ()) -> Iterator[Axes]:
         from matplotlib import pyplot  # only here, since it looks for a window system
 
         ax = _lay_out(pyplot.figure())
+    elif not isinstance(ax, Axes):
+        raise wrong_argument("ax as one matplotlib Axes", ax)
     families = [*mpl.rcParams["font.family"], *fallback_fonts(frozenset("".join(names)))]
     with mpl.rc_context({"text.parse_math": False, "text.usetex": False, "font.family": families}):
         # These texts are as old as the axes, and so have the settings of that time.

@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxinv.analysis.lookup import retailer_position
 from jaxinv.errors import InputError
 from jaxinv.model.status import STATUS_NAMES
+from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.resolved import Spec
+from jaxinv.store.lookup import retailer_position
 from jaxinv.store.names import WideNames
 from jaxinv.store.reading import take_rows
 from jaxinv.store.results import Results
@@ -40,6 +41,8 @@ def retailer_column(spec: Spec, stored: str, position: int) -> Column:
 
 def find_column(spec: Spec, name: str, retailer: str | None) -> Column:
     """The column called `name`, or a retailer's column at `retailer`, or at the only retailer."""
+    if not isinstance(name, str):
+        raise wrong_argument("value as the name of one column", name)
     names, position = WideNames(spec), retailer_position(spec.retailer_names, retailer)
     only_one = len(spec.retailer_names) == 1 and name not in names.of_scenario
     if name in names.of_retailer and (only_one or retailer is not None):

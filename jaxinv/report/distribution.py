@@ -5,14 +5,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.findings import Analysis
-from jaxinv.analysis.lookup import unknown
 from jaxinv.errors import InputError
 from jaxinv.report import canvas
 from jaxinv.report.colours import value_range
 from jaxinv.report.columns import Source
 from jaxinv.report.rankings import analysed
-from jaxinv.report.wording import TITLES, digits_for, number, percent
-from jaxinv.store.wording import counted
+from jaxinv.report.wording import TITLES, digits_for, number
+from jaxinv.store.lookup import unknown
+from jaxinv.store.wording import counted, percent
 
 _CAUSES = {"joint_profit": "have no figures", "regret": "cannot run that policy"}
 
@@ -31,7 +31,7 @@ def plot_distribution(
     risks = analysis.risk.set_index("output")
     if value == "regret" and value not in risks.index:
         raise InputError("This run has no regret. Run a spec with regret = true under [output].")
-    if value not in risks.index:
+    if value not in list(risks.index):
         raise unknown("output", value, list(risks.index))
     risk = risks.loc[value]
     if not risk["scenarios"]:

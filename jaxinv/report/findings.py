@@ -8,10 +8,10 @@ import pandas as pd
 from jaxinv.analysis.findings import Analysis
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
-from jaxinv.report.cases import Case
-from jaxinv.report.wording import digits_for, joined, number, percent
+from jaxinv.report.wording import digits_for, joined, number
 from jaxinv.spec.resolved import Spec
-from jaxinv.store.wording import counted
+from jaxinv.store.cases import Case
+from jaxinv.store.wording import counted, percent
 
 # A sentence names this many retailers or factors, and leaves the rest to the tables.
 _MOST_NAMED = 3

@@ -11,12 +11,14 @@ from jaxinv.analysis.analyze import analyze_finished_rows
 from jaxinv.errors import InputError
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
 from jaxinv.report import pictures, tables
-from jaxinv.report.cases import base_case
 from jaxinv.report.columns import Source
 from jaxinv.report.findings import find
 from jaxinv.report.saving import check_destination, write_file
+from jaxinv.report.views import Grid
+from jaxinv.spec.arguments import as_path
+from jaxinv.store.cases import Case, read_case
 from jaxinv.store.layout import REPORT
-from jaxinv.store.results import Results, open_results
+from jaxinv.store.results import Results, folder_of, open_results
 from jaxinv.store.wording import counted
 from jaxinv.version import __version__
 
@@ -30,9 +32,8 @@ def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> 
         results: A run, or its folder.
         out: The file to write, which is returned. Default: `report.html` in the run's folder.
     """
-    folder = results.path if isinstance(results, Results) else results
-    results = open_results(folder, allow_unfinished=True)
-    path = results.path / REPORT if out is None else Path(out).expanduser()
+    results = open_results(folder_of(results), allow_unfinished=True)
+    path = results.path / REPORT if out is None else as_path(out, "out as the path of a file")
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, so end the name {path} in .html.")
     check_destination(path)
@@ -59,7 +60,7 @@ def _content(results: Results) -> dict[str, Any]:
     with ThreadPoolExecutor(1) as pool:
         drawing = pool.submit(pictures.draw_maps, results) if whole else None
         analysis = analyze_finished_rows(results)
-    base = base_case(results) if whole else None
+    base = _base_case(results) if whole else None
     return {
         "name": results.path.resolve().name,
         "version": __version__,
@@ -81,3 +82,14 @@ def _content(results: Results) -> dict[str, Any]:
         "input_tables": [*tables.factor_tables(spec), tables.run_table(results)],
         "base_tables": list(tables.base_tables(spec)),
     }
+
+
+def _base_case(results: Results) -> Case | None:
+    """The base case, or a grid's nearest point. Other designs hold nothing like it."""
+    if results.spec.sweep.design == "one_at_a_time":
+        return read_case(results, "base case", 0)
+    if results.spec.sweep.design == "grid":
+        grid = Grid(results.spec, {})
+        label = "base case" if grid.is_base else "scenario nearest the base case"
+        return read_case(results, label, grid.scenario)
+    return None

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import analyze
 from jaxinv.analysis.findings import Analysis
-from jaxinv.analysis.lookup import unknown
 from jaxinv.analysis.measures.section import ranked, rounding_error
 from jaxinv.errors import InputError
 from jaxinv.report import canvas
 from jaxinv.report.columns import Source
 from jaxinv.report.wording import number, shortened
+from jaxinv.store.lookup import unknown
 
 # As many bars as fit on a page.
 _MOST_BARS = 30
@@ -91,9 +91,9 @@ def plot_sobol(
     analysis = analysed(results)
     if analysis.indices.empty:
         raise _unsuited(analysis, "Sobol indices need", ("saltelli",))
+    if value not in (outputs := list(analysis.indices["output"].unique())):
+        raise unknown("output", value, outputs)
     bars = analysis.indices[analysis.indices["output"] == value]
-    if bars.empty:
-        raise unknown("output", value, list(analysis.indices["output"].unique()))
 
     remarks = ["Lines are 95% intervals."]
     if (bars["effect"] == "constant output").all():

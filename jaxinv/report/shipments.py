@@ -7,16 +7,15 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from jaxinv.analysis.analyze import finished_results
-from jaxinv.analysis.lookup import retailer_position
 from jaxinv.errors import InputError
 from jaxinv.model.status import Status
 from jaxinv.report import canvas
 from jaxinv.report.columns import Readings, Source, as_floats, retailer_column
 from jaxinv.report.views import Grid, held_values
 from jaxinv.report.wording import shortened
+from jaxinv.store.lookup import retailer_position
 from jaxinv.store.reading import column_names, take_rows
-from jaxinv.store.results import Results
+from jaxinv.store.results import Results, finished_results
 from jaxinv.store.tables import shipment_counts
 
 # A line through no more points than this shows each of them.

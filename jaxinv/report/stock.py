@@ -2,11 +2,11 @@
 
 from matplotlib.axes import Axes
 
-from jaxinv.analysis.lookup import retailer_position
 from jaxinv.analysis.simulator.simulation import Simulation
-from jaxinv.errors import InputError
 from jaxinv.report import canvas
 from jaxinv.report.wording import number, shortened
+from jaxinv.spec.arguments import wrong_argument
+from jaxinv.store.lookup import retailer_position
 from jaxinv.store.wording import counted
 
 _STOCKS = {
@@ -29,7 +29,7 @@ def plot_stock(
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
     if not isinstance(simulation, Simulation):
-        raise InputError(f"Give what jaxinv.simulate returned, not a {type(simulation).__name__}.")
+        raise wrong_argument("what jaxinv.simulate returned", simulation)
     names = tuple(simulation.policy["retailer"])
     policy = simulation.policy.iloc[retailer_position(names, retailer)]
     stock = simulation.stock(policy["retailer"])

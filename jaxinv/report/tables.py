@@ -8,11 +8,11 @@ from jaxinv.analysis.findings import Analysis
 from jaxinv.model.catalog import MODELS
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_NAMES, RETAILER_PARAMETERS
 from jaxinv.model.status import STATUS_MEANINGS
-from jaxinv.report.cases import Case, extreme_cases
-from jaxinv.report.wording import MISSING, joined, number, percent
+from jaxinv.report.wording import joined, number
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
+from jaxinv.store.cases import Case, extreme_cases
 from jaxinv.store.results import Results
-from jaxinv.store.wording import listed
+from jaxinv.store.wording import MISSING, listed, percent
 
 # A run may have 10,000 retailers and as many factors. The page shows the first, and says so.
 _MOST_ROWS = 100

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinv.analysis.lookup import unknown
 from jaxinv.errors import InputError, JaxinvWarning
 from jaxinv.report.columns import Floats, Integers
 from jaxinv.report.wording import joined, number, shortened
+from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.names import FactorNames
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
 from jaxinv.spec.size import scenario_count
+from jaxinv.store.lookup import unknown
 from jaxinv.sweep.designs.listed import OneAtATimeDesign, level_values
 
 # A level this near to a value, relative to the factor's range, is that value but for rounding.
@@ -52,7 +53,7 @@ def choose_view(
     if not varied:
         raise InputError("This run varies nothing, so there is no factor to draw against.")
     held = held_values(spec, at)
-    shown = [find_factor(spec, name) for name in (x, y) if name is not None]
+    shown = [_find_factor(spec, name) for name in (x, y) if name is not None]
     if len(shown) == 2 and shown[0] == shown[1]:
         raise InputError(f"Both axes are {shown[0].column}. Give two different factors, or one.")
     for factor in shown:
@@ -77,7 +78,7 @@ def varied_factors(spec: Spec) -> list[Factor]:
     return [factor for factor in spec.sweep.factors if not is_grid or level_count(factor) > 1]
 
 
-def find_factor(spec: Spec, name: str) -> Factor:
+def _find_factor(spec: Spec, name: str) -> Factor:
     """The factor with this column, or with this key in the spec, such as `P` or `demand`."""
     meant = FactorNames(spec.retailer_names).named(str(name))
     for factor in spec.sweep.factors:
@@ -89,13 +90,15 @@ def find_factor(spec: Spec, name: str) -> Factor:
 
 def held_values(spec: Spec, at: Mapping[str, float] | None) -> dict[str, float]:
     """`at`, by the factors' columns."""
+    if not (at is None or isinstance(at, Mapping)):
+        raise wrong_argument("at as a dict of factors and their values", at)
     if at and spec.sweep.design != "grid":
         raise InputError(
             f"Only a grid can hold a factor at a value. This run's design is {spec.sweep.design}."
         )
     held = {}
     for name, value in (at or {}).items():
-        column = find_factor(spec, name).column
+        column = _find_factor(spec, name).column
         if column in held:
             raise InputError(f"{column} is held twice. Give it one value.")
         try:

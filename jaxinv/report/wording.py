@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-MISSING = "–"
+from jaxinv.store.wording import MISSING
+
 TITLES = {"joint_profit": "Best joint profit", "regret": "Regret of keeping the base case's policy"}
 
 # Between these sizes, plain digits are easier to read than an exponent.
@@ -38,18 +39,6 @@ def digits_for(values: ArrayLike, least: int = 4) -> int:
     spread = math.log10(np.abs(ordered).max()) - math.log10(np.diff(ordered).min())
     # Two digits beyond the smallest gap, so that values 0.25 apart are not rounded.
     return min(max(least, math.ceil(spread) + 2), _MOST_DIGITS)
-
-
-def percent(share: float) -> str:
-    """A share, which is never rounded to all or to nothing unless it is so."""
-    if math.isnan(share):
-        return MISSING
-    share = round(share, _MOST_DIGITS - 1)  # a sum of shares can miss 1 in its last digit
-    if 0 < share < 0.001:
-        return "under 0.1%"
-    if 0.999 < share < 1:
-        return "over 99.9%"
-    return f"{number(round(share * 100, 1))}%"
 
 
 def shortened(name: str, longest: int = _LONGEST_NAME) -> str:

@@ -3,11 +3,10 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from jaxinv.errors import InputError
 from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.spec.arguments import as_names, as_path
 from jaxinv.spec.base_case import (
     RetailerValues,
     read_chain,
@@ -16,7 +15,7 @@ from jaxinv.spec.base_case import (
     retailers_from_table,
 )
 from jaxinv.spec.lineage import SpecFile, read_lineage
-from jaxinv.spec.problems import Place, attempt, checking, shown
+from jaxinv.spec.problems import Place, attempt, checking
 from jaxinv.spec.resolved import Output, Spec
 from jaxinv.spec.schema import OutputSection, ShipmentGrid, TableOptions
 from jaxinv.spec.sweep_section import read_sweep
@@ -45,21 +44,27 @@ def load_spec(
     Raises:
         InputError: Listing every problem, each with its place.
     """
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"A spec is given by the path of a TOML file, not {shown(path)}.")
+    path = as_path(path, "the path of a spec, a TOML file")
     with checking() as place:
-        lineage = read_lineage(Path(path), place)
+        lineage = read_lineage(path, place)
         own = lineage[0]
         spec = _base_case(lineage, model, retailers)
         sweep = dict(own.content.sweep)
         if table is not None:
             sweep.setdefault("design", "table")
         if keep is not None:
-            sweep["keep"] = [keep] if isinstance(keep, str) else list(keep)
+            sweep["keep"] = as_names(keep, "keep")
         with attempt():
             spec = replace(spec, output=_output(own.content.output, own.place.key("output")))
         place = own.place.key("sweep")
         return replace(spec, sweep=read_sweep(sweep, spec, own.path.parent, table, place))
+
+
+def as_spec(source: Spec | str | os.PathLike[str]) -> Spec:
+    """The spec that `source` is or names."""
+    if isinstance(source, Spec):
+        return source
+    return load_spec(as_path(source, "what jaxinv.load_spec returned, or the spec's path"))
 
 
 def _base_case(lineage: Sequence[SpecFile], model: str | None, table: object) -> Spec:

@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxinv.errors import InputError, did_you_mean, import_extra
+from jaxinv.errors import import_extra
+from jaxinv.spec.arguments import as_names
 from jaxinv.spec.resolved import Levels, Range, Spec, stored_values
+from jaxinv.store.lookup import unknown
 from jaxinv.store.selection import Filter, require_memory, select
 from jaxinv.store.tables import rows_per_scenario, shipment_counts, table_columns
-from jaxinv.store.wording import listed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -83,13 +84,10 @@ def _variables(spec: Spec, columns: Sequence[str] | None) -> dict[str, _Source]:
         return sources
     if spec.sweep.design == "grid":
         sources["scenario"] = _Source("scenarios", "scenario")
-    names = [columns] if isinstance(columns, str) else columns
+    names = as_names(columns, "columns")
     for name in names:
         if name not in sources and name != "scenario":
-            raise InputError(
-                f"The results have no variable {name!r}.{did_you_mean(str(name), sources)} "
-                f"They have {listed(list(sources), len(sources))}."
-            )
+            raise unknown("variable", name, list(sources))
     return {name: sources[name] for name in names if name in sources}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from jaxinv.spec.arguments import as_names
 from jaxinv.store.names import WideNames
 from jaxinv.store.selection import Filter, Selection, select
 
@@ -21,10 +22,7 @@ def to_frame(
 ) -> pd.DataFrame:
     """See `Results.to_pandas`."""
     names = WideNames(results.spec)
-    if columns is None:
-        wanted = names.every()
-    else:
-        wanted = names.expand([columns] if isinstance(columns, str) else columns)
+    wanted = names.every() if columns is None else names.expand(as_names(columns, "columns"))
     places = {name: names.split(name) for name in wanted}
     own = [name for name, (_, retailer) in places.items() if retailer is None]
     at_retailers = {name: (c, retailer) for name, (c, retailer) in places.items() if retailer}

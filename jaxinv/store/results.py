@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxinv.errors import InputError
+from jaxinv.spec.arguments import as_path
 from jaxinv.spec.document import from_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.manifest import Manifest, read_manifest
@@ -138,7 +139,7 @@ def open_results(path: str | os.PathLike[str], *, allow_unfinished: bool = False
     Raises InputError if any scenario is missing or its file is cut short, unless
     `allow_unfinished` is set, which gives the parts that are whole.
     """
-    folder = Path(path).expanduser()
+    folder = as_path(path, "the path of a result folder")
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}. Give the one that `jaxinv run` wrote.")
     results = Results(folder, read_manifest(folder))
@@ -151,3 +152,17 @@ def open_results(path: str | os.PathLike[str], *, allow_unfinished: bool = False
             "open_results(path, allow_unfinished=True) reads what there is."
         )
     return results
+
+
+def folder_of(source: Results | str | os.PathLike[str]) -> Path:
+    """The folder of the run that `source` is or names, by a path that leads to it from here."""
+    if not isinstance(source, Results):
+        return as_path(source, "what jaxinv.run returned, or its folder's path")
+    return source.path if source.path.absolute() == source._folder else source._folder
+
+
+def finished_results(source: Results | str | os.PathLike[str]) -> Results:
+    """The run that `source` is or names, which must be whole."""
+    if isinstance(source, Results) and source.complete:
+        return source
+    return open_results(folder_of(source))

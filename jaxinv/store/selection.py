@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from jaxinv.errors import InputError
+from jaxinv.model.status import STATUS_NAMES
 from jaxinv.store.layout import Span
+from jaxinv.store.lookup import unknown
 from jaxinv.store.memory import available_memory
 from jaxinv.store.names import WideNames
 from jaxinv.store.reading import read_part
@@ -145,6 +147,10 @@ def _test(condition: Any, names: WideNames) -> tuple[str, pc.Expression]:
         test = pq.filters_to_expression([(column, operator, value)]) & pc.field(column).is_valid()
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The filter's condition {condition!r} is wrong: {error}") from error
+    if column == "status":  # a misspelt one would quietly pick nothing, or everything
+        for status in value if operator.endswith("in") else [value]:
+            if status not in STATUS_NAMES:
+                raise unknown("status name", status, STATUS_NAMES)
     if retailer is None:
         return "scenarios", test
     return "retailers", test & (pc.field("retailer") == retailer)

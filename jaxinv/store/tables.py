@@ -13,6 +13,9 @@ SHIPMENT_FIGURES = ("cycle_time", "shipment_quantity", "channel_profit")
 _FIGURE_BYTES = 8.1
 _PACKED_BYTES = {"scenario": 4.1, "retailer": 2.0, "shipments": 2.0, "status": 0.4}
 
+# Stored profits are good to this share of their size, so a smaller difference is rounding.
+PROFIT_ACCURACY = 1e-11
+
 
 def gradient_column(factor: str) -> str:
     """The name of the best joint profit's derivative with respect to a factor's column."""

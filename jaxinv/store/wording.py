@@ -1,7 +1,11 @@
-"""Counts, lists and sizes as messages about results give them."""
+"""Counts, shares, lists and sizes as messages about results give them."""
 
+import math
 from collections.abc import Sequence
 
+MISSING = "–"
+# A sum of shares can miss 1 in the digits after these.
+_SHARE_DECIMALS = 14
 # A list longer than this is cut short: a run may have 10,000 retailers.
 _LISTED = 12
 
@@ -9,6 +13,18 @@ _LISTED = 12
 def counted(count: int, noun: str) -> str:
     """Such as "1 scenario" and "1,000 scenarios"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """A share, which is never rounded to all or to nothing unless it is so."""
+    if math.isnan(share):
+        return MISSING
+    hundredths, least = 100 * round(share, _SHARE_DECIMALS), 10.0**-decimals
+    if 0 < hundredths < least:
+        return f"under {least:g}%"
+    if 100 - least < hundredths < 100:
+        return f"over {100 - least:g}%"
+    return f"{round(hundredths, decimals):z,g}%"
 
 
 def listed(names: Sequence[str], limit: int = _LISTED) -> str:

@@ -6,16 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxinv.errors import InputError
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
-from jaxinv.solver.batch import policy_profit, solve_scenarios
+from jaxinv.solver.batch import policy_profit
 from jaxinv.solver.compiled import Device
-from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.spec.resolved import Spec
+from jaxinv.store.tables import PROFIT_ACCURACY
+from jaxinv.sweep.base_case import base_optimum
 from jaxinv.sweep.factors import Floats
-
-# A policy that seems to beat the best by less than this share of the revenue or profit only differs
-# from it by rounding. It is the accuracy to which the solver is held.
-_ROUNDING = 1e-11
 
 
 class Policy(NamedTuple):
@@ -27,13 +23,8 @@ class Policy(NamedTuple):
 
 def base_policy(spec: Spec) -> Policy:
     """The best policy of the spec's base case."""
-    best = solve_scenarios(base_values(spec), model=spec.model)
-    if (code := best.scenarios["status"][0]) > LAST_WITH_FIGURES:
-        status = STATUS_NAMES[code]
-        raise InputError(
-            f"output.regret needs the base case's best policy, but the base case is {status}: "
-            f"{STATUS_MEANINGS[status]}. Change the base case, or set regret = false."
-        )
+    remedy = "Change the base case, or set regret = false."
+    best = base_optimum(spec, needed_by="output.regret", remedy=remedy)
     return Policy(best.retailers["cycle_time"][0], best.retailers["shipments"][0])
 
 
@@ -47,10 +38,10 @@ def regret(
 ) -> Floats:
     """The best profit less the policy's, for each scenario. NaN where the policy cannot be run."""
     loss = best_profit - policy_profit(values, *policy, model=model, device=device, threads=1)
-    gains = np.flatnonzero(loss < 0)
+    gains = np.flatnonzero(loss < 0)  # no policy beats the best, except by rounding
     if gains.size:
         with np.errstate(over="ignore", invalid="ignore"):  # other scenarios may be invalid
             revenue = (values["retail_price"] * values["demand"]).sum(axis=1)
         scale = np.maximum(revenue, np.abs(best_profit))[gains]
-        loss[gains[-loss[gains] <= _ROUNDING * scale]] = 0.0
+        loss[gains[-loss[gains] <= PROFIT_ACCURACY * scale]] = 0.0
     return loss

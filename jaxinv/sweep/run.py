@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.spec.arguments import as_path, wrong_argument
 from jaxinv.spec.capacity import require_feasible_base
 from jaxinv.spec.document import to_document
-from jaxinv.spec.load import load_spec
+from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.admission import require_space, run_to_continue
@@ -59,9 +60,10 @@ def run(
         JaxinvError: The run failed on the way, as on a full disk. Its finished parts are kept.
     """
     check_options(chunk_size, shard, overwrite)
-    if not isinstance(spec, Spec):
-        spec = load_spec(spec)
-    folder = result_folder(spec, out)
+    if not (progress is None or callable(progress)):
+        raise wrong_argument("progress as a function of the scenarios stored and in all", progress)
+    spec = as_spec(spec)
+    folder = _result_folder(spec, out)
     _check_base_case(spec)
     run_to_continue(folder, to_document(spec), overwrite)
     require_space(folder, scenario_count(spec), bytes_per_scenario(spec), overwrite)
@@ -84,10 +86,10 @@ def run(
     return open_results(folder, allow_unfinished=shard is not None)
 
 
-def result_folder(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
+def _result_folder(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
     """The folder that was asked for, or else the default for the spec."""
     if out is not None:
-        return Path(out).expanduser()
+        return as_path(out, "out as the path of a folder")
     if spec.path is None:
         raise InputError("This spec came from no file, so name a folder for its results with out=.")
     return Path("results", spec.path.stem)

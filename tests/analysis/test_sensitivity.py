@@ -89,6 +89,10 @@ def test_a_base_case_with_no_optimum_is_refused():
         jaxinv.sensitivity(with_overrides(EXAMPLE, assignments=free))
 
 
+def test_a_spec_may_be_given_by_its_path(found):
+    assert jaxinv.sensitivity(EXAMPLE.path).profit.equals(found.profit)
+
+
 def test_the_command(cli, found):
     document = json.loads(cli("sensitivity", EXAMPLE.path, "--json").out)
     assert list(document) == [field.name for field in dataclasses.fields(found)]

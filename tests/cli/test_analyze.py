@@ -98,7 +98,7 @@ def test_a_folder_that_is_no_run_is_wrong_input(cli, tmp_path):
     status, out, err = cli("analyze", tmp_path)
     assert (status, out) == (2, "")
     assert "not a jaxinv result" in err
-    with pytest.raises(jaxinv.InputError, match="not a Spec"):
+    with pytest.raises(jaxinv.InputError, match="not a value of type Spec"):
         jaxinv.analyze(example_spec("grid", []))
 
 

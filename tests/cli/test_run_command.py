@@ -21,7 +21,7 @@ def test_the_summary_says_what_was_found_and_ends_with_the_report(
     outcome = cli("run", write_spec(GRID, "my grid.toml"), "--chunk-size", 7, "--device", "cpu")
     assert outcome.status == 0
     assert re.match(r"Solved 60 scenarios in [\d.]+ s on cpu\.", outcome.out)
-    assert re.search(r"infeasible .* 12 +20\.0%", outcome.out)
+    assert re.search(r"infeasible .* 12 +20%", outcome.out)
     assert shlex.split(outcome.out.splitlines()[-1]) == ["jaxinv", "report", "results/my grid"]
 
     snippets = re.findall(r"^  ((?:jaxinv|pandas)\..*)", outcome.out, re.MULTILINE)

@@ -6,7 +6,8 @@ import duckdb
 import pytest
 
 import jaxinv
-from jaxinv.report.wording import digits_for, number, percent, shortened
+from jaxinv.report.wording import digits_for, number, shortened
+from jaxinv.store.wording import percent
 from tests.report.runs import HOSTILE, SPECS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The base case")

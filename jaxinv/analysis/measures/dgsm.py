@@ -27,7 +27,7 @@ def dgsm_section(reader: Reader, profit: Summary) -> Section:
     """The table `dgsm`."""
     spec = reader.spec
     names = [factor.column for factor in spec.sweep.factors]
-    kernels = [stein_kernel(spec, factor) for factor in spec.sweep.factors]
+    kernels = [_stein_kernel(spec, factor) for factor in spec.sweep.factors]
     gradients = [gradient_column(name) for name in names]
     counts, sums = np.zeros(len(names)), np.zeros((len(names), 4))
     for block in reader.blocks("scenarios", names + gradients):
@@ -63,7 +63,7 @@ def dgsm_section(reader: Reader, profit: Summary) -> Section:
     return Section({"dgsm": ranked(table, "importance")}, notes)
 
 
-def stein_kernel(spec: Spec, factor: Factor) -> tuple[Floats, Floats]:
+def _stein_kernel(spec: Spec, factor: Factor) -> tuple[Floats, Floats]:
     """Some values x of the factor, rising, and τ(x) = E[(X − mean) 1{X > x}] / density(x)."""
     values = sampled_values(spec, factor, special.ndtr(_SCORES))
     weights = np.exp(-(_SCORES**2) / 2)

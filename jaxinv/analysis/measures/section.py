@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from jaxinv.store.tables import PROFIT_ACCURACY
+from jaxinv.store.wording import percent
 
-# The solver's profits are good to this share of their size, so anything smaller is rounding.
-_ROUNDING = 1e-11
+Floats = NDArray[np.float64]
 
 
 class Section(NamedTuple):
@@ -21,7 +21,7 @@ class Section(NamedTuple):
 
 def rounding_error(lowest: Any, highest: Any) -> Any:
     """The largest difference that means nothing, among figures from `lowest` to `highest`."""
-    return _ROUNDING * np.maximum(np.abs(lowest), np.abs(highest))
+    return PROFIT_ACCURACY * np.maximum(np.abs(lowest), np.abs(highest))
 
 
 def ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -31,4 +31,4 @@ def ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def portion(part: int, whole: int, things: str) -> str:
     """A count for a sentence: "12 of 400 scenarios (3%)"."""
-    return f"{part:,} of {whole:,} {things} ({100 * part / whole:.3g}%)"
+    return f"{part:,} of {whole:,} {things} ({percent(part / whole)})"

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from jaxinv.analysis.lookup import retailer_position
 from jaxinv.analysis.simulator.cycle import Cycle, Values
 from jaxinv.analysis.simulator.levels import stock_levels
+from jaxinv.store.lookup import retailer_position
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

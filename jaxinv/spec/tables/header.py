@@ -66,7 +66,7 @@ def require_header(header: Header, place: Place) -> None:
         )
 
 
-def column_name(grid: Grid, position: int) -> str:
+def _column_name(grid: Grid, position: int) -> str:
     """A column for a message: by its header, or by its number if it has none."""
     header = grid.headers[position] if position < len(grid.headers) else ""
     return f"column {shown(header) if header else position + 1}"
@@ -74,4 +74,4 @@ def column_name(grid: Grid, position: int) -> str:
 
 def cell_name(grid: Grid, row: int | None, position: int) -> str:
     """A cell for a message. `row` is None for a header that is not a row, as in Parquet."""
-    return ("" if row is None else f"row {row}, ") + column_name(grid, position)
+    return ("" if row is None else f"row {row}, ") + _column_name(grid, position)

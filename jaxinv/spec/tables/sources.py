@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from jaxinv.spec.arguments import as_path
 from jaxinv.spec.files import reading
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.tables.cells import Grid
@@ -22,7 +23,7 @@ def open_grid(
     """The table in a file or a DataFrame, and its place. `title` names it if it has no path."""
     if isinstance(source, str | os.PathLike):
         place = place.file(source)
-        grid = _open_file(Path(source), sheet, is_known, place)
+        grid = _open_file(as_path(source, "a table's path"), sheet, is_known, place)
     else:
         place = place.file(title)
         grid = open_frame(source, place)

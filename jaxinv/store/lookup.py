@@ -9,11 +9,11 @@ from jaxinv.store.wording import listed
 _MOST_LISTED = 100
 
 
-def unknown(kind: str, name: object, known: Sequence[str], remark: str = "") -> InputError:
+def unknown(kind: str, name: object, known: Sequence[str]) -> InputError:
     """The error for a name that is not among the `known` ones, which it lists."""
     return InputError(
         f"Unknown {kind} {name!r}.{did_you_mean(str(name), known)} "
-        f"The {kind}s are: {listed(known, _MOST_LISTED)}.{remark}"
+        f"The {kind}s are: {listed(known, _MOST_LISTED)}."
     )
 
 

@@ -1,0 +1,65 @@
+"""Single scenarios in full: any by its number, and those with the lowest and highest profit."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxinv.store.layout import Span
+from jaxinv.store.reading import column_names, opened, take_rows
+from jaxinv.store.results import Results
+
+
+class Case(NamedTuple):
+    """A scenario's row in `scenarios`, and its rows in `retailers`."""
+
+    label: str
+    scenario: dict[str, Any]
+    retailers: list[dict[str, Any]]
+
+
+class _Group(NamedTuple):
+    lowest: float
+    highest: float
+    span: Span
+    position: int
+
+
+def read_case(results: Results, label: str, scenario: int) -> Case:
+    """The stored scenario with this number."""
+
+    def rows(table: str, each: int) -> list[dict[str, Any]]:
+        numbers = scenario * each + np.arange(each)
+        return take_rows(results, table, column_names(results, table), numbers).to_pylist()
+
+    return Case(label, rows("scenarios", 1)[0], rows("retailers", len(results.spec.retailer_names)))
+
+
+def extreme_cases(results: Results) -> list[Case]:
+    """The first worst and the first best scenario, if any has figures, by the files' statistics."""
+    groups = list(_profit_bounds(results))
+    if not groups:
+        return []
+    low = min(groups, key=lambda group: group.lowest)
+    high = max(groups, key=lambda group: group.highest)
+    return [
+        read_case(results, "lowest profit", _first_with(results, low, low.lowest)),
+        read_case(results, "highest profit", _first_with(results, high, high.highest)),
+    ]
+
+
+def _profit_bounds(results: Results) -> Iterator[_Group]:
+    for part in results._survey.parts:
+        with opened(results, "scenarios", part.span) as file:
+            footer = file.parquet.metadata
+        column = footer.schema.names.index("joint_profit")
+        for position in range(footer.num_row_groups):
+            bounds = footer.row_group(position).column(column).statistics
+            if bounds is not None and bounds.has_min_max:
+                yield _Group(bounds.min, bounds.max, part.span, position)
+
+
+def _first_with(results: Results, group: _Group, profit: float) -> int:
+    with opened(results, "scenarios", group.span) as file:
+        rows = file.parquet.read_row_group(group.position, ["scenario", "joint_profit"])
+    return int(rows["scenario"][rows["joint_profit"].to_pylist().index(profit)].as_py())
