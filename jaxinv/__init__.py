@@ -31,31 +31,24 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
-    "Sensitivity": "analysis.sensitivity",
-    "sensitivity": "analysis.sensitivity",
-    "Chain": "model.inputs",
-    "Retailers": "model.inputs",
-    "Solution": "solver.solution",
-    "solve": "solver.solution",
-    "joint_profit": "solver.pure",
-    "optimal_profit": "solver.pure",
-    "Analysis": "analysis.findings",
-    "analyze": "analysis.analyze",
-    "Results": "store.results",
-    "Spec": "spec.resolved",
-    "load_spec": "spec.load",
-    "open_results": "store.results",
-    "run": "sweep.run",
-    "Simulation": "analysis.simulator.simulation",
-    "simulate": "analysis.simulate",
-    "plot_distribution": "report.distribution",
-    "plot_policy": "report.surface",
-    "plot_shipments": "report.shipments",
-    "plot_sobol": "report.rankings",
-    "plot_stock": "report.stock",
-    "plot_surface": "report.surface",
-    "plot_tornado": "report.rankings",
-    "write_report": "report.page",
+    "analysis.analyze": ("analyze",),
+    "analysis.findings": ("Analysis",),
+    "analysis.sensitivity": ("Sensitivity", "sensitivity"),
+    "analysis.simulate": ("simulate",),
+    "analysis.simulator.simulation": ("Simulation",),
+    "model.inputs": ("Chain", "Retailers"),
+    "report.distribution": ("plot_distribution",),
+    "report.page": ("write_report",),
+    "report.rankings": ("plot_sobol", "plot_tornado"),
+    "report.shipments": ("plot_shipments",),
+    "report.stock": ("plot_stock",),
+    "report.surface": ("plot_policy", "plot_surface"),
+    "solver.pure": ("joint_profit", "optimal_profit"),
+    "solver.solution": ("Solution", "solve"),
+    "spec.load": ("load_spec",),
+    "spec.resolved": ("Spec",),
+    "store.results": ("Results", "open_results"),
+    "sweep.run": ("run",),
 }
 
 __all__ = [
@@ -96,9 +89,10 @@ def __dir__() -> list[str]:
 
 
 def _load(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'jaxinv' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"jaxinv.{_HOMES[name]}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"jaxinv.{module}"), name)
+    raise AttributeError(f"module 'jaxinv' has no attribute {name!r}")
 
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy one

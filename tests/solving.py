@@ -34,8 +34,12 @@ def profit_scale(values, profit):
     return np.maximum((values["retail_price"] * values["demand"])[:, 0], abs(profit))
 
 
-def reference(model):
-    """The high-precision optima of a model: their table, and their values."""
-    table = pd.read_csv(Path(__file__).parent / "data/optima.csv")
-    table = table[table["model"] == model]
+def read_channels(file_name, rows=slice(None)):
+    """A table of channels in tests/data, and their values."""
+    table = pd.read_csv(Path(__file__).parent / "data" / file_name).loc[rows]
     return table, {name: table[[name]].to_numpy() for name in PARAMETERS}
+
+
+def reference(model):
+    """The high-precision optima of a model."""
+    return read_channels("optima.csv", lambda table: table["model"] == model)

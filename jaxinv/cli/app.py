@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxinv.cli import analyze, init, paper, plot, report, run, sensitivity, simulate, solve
+from jaxinv.cli.interrupts import reliable_interrupts
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.solver.cache import use_compile_cache
@@ -53,10 +54,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
     try:
-        with warnings.catch_warnings():
+        with reliable_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("default", JaxinvWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="jaxinv")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except (JaxinvError, OSError) as error:
         note(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

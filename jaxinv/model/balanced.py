@@ -47,9 +47,4 @@ def _rival_floor(channel: Channel) -> Array:
     return waste_floor(channel, 0.4 * keeping) + retailer_floor(channel)
 
 
-BALANCED = Model(
-    run=_run,
-    rough_run=_rough_run,
-    may_peak_at_one=lambda channel: jnp.zeros_like(channel.demand, bool),
-    rival_floor=_rival_floor,
-)
+BALANCED = Model(_run, _rough_run, _rival_floor)

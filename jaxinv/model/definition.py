@@ -17,7 +17,7 @@ class Run(NamedTuple):
 
 
 class RoughRun(NamedTuple):
-    """A run with little decay. The search starts from this, so an error here costs only speed.
+    """A run with little decay. The search starts from this.
 
     Each mean stock is (D/g)·(T/2)·(a + b·n + c·n²θT), and is given as (a, b, c).
     """
@@ -38,13 +38,11 @@ class Bound(NamedTuple):
 class Model(NamedTuple):
     """A model's own formulas, and what the lean search may assume about its peaks of profit.
 
-    `may_peak_at_one` says whether n = 1 could be a peak beside the usual one. `rival_floor` is a
-    floor under the cost at any further peak, measured from `RoughCost.constant`. True and −∞ are
-    always right; they only leave more channels to the slower searches.
+    `rival_floor` is a floor under the cost at any peak but the usual one and n = 1, measured from
+    `RoughCost.constant`. −∞ is always right; it only leaves every channel to the thorough search.
     """
 
     run: Callable[[Channel, Array, Array], Run]  # of T and n
     rough_run: Callable[[Channel], RoughRun]
-    may_peak_at_one: Callable[[Channel], Array]
     rival_floor: Callable[[Channel], Array]
     bound: Bound | None = None

@@ -41,7 +41,7 @@ def meets_bound(model: Model, channel: Channel, cycle_time: Array, shipments: Ar
     return load(model, channel, cycle_time, shipments) >= 1 - _ROUNDING_ALLOWANCE
 
 
-def _longest_ready_cycle(channel: Channel) -> Array:
+def longest_ready_cycle(channel: Channel) -> Array:
     """−ln(ρ)/θ, the T at which T_p = T. Infinite without decay."""
     slack = (1 - channel.line_share) / channel.line_share
     # abs, since a rate of −0.0 would turn the bound to −∞.
@@ -51,7 +51,7 @@ def _longest_ready_cycle(channel: Channel) -> Array:
 @partial(jax.jit, static_argnums=0)
 def longest_cycle(model: Model, channel: Channel, shipments: Array) -> Array:
     """The largest feasible T for n shipments."""
-    ready = _longest_ready_cycle(channel) + jnp.zeros_like(shipments)
+    ready = longest_ready_cycle(channel) + jnp.zeros_like(shipments)
     bound = model.bound
     if bound is None:
         return ready

@@ -56,15 +56,6 @@ def _overloading_cycle(channel: Channel, shipments: Array) -> Array:
     return growth_time(decay, 1 / (decay * channel.line_share * shipments))
 
 
-def _may_peak_at_one(channel: Channel) -> Array:
-    """The lag is idle time, so it pays if a unit's margin is less than the cost of keeping it."""
-    prices = channel.factory_prices
-    holding = channel.retailer_keeping_cost + prices.product_stock * channel.gross_demand
-    longest_cycle = jnp.sqrt(2 * (channel.retailer_prices.shipments + prices.runs) / holding)
-    keeping = 1.5 * prices.product_stock + channel.making_price * channel.product_decay
-    return ~(channel.factory_margin > keeping * longest_cycle)
-
-
 def _rival_floor(channel: Channel, *, stock_turns_negative: bool) -> Array:
     """Rivals lie on the bound, or where the stock is negative."""
     decay, share = channel.product_decay, channel.line_share
@@ -90,7 +81,6 @@ def _paper_model(idle_sign: int) -> Model:
         run=partial(_run, idle_sign=idle_sign),
         rough_run=partial(_rough_run, idle_sign=idle_sign),
         bound=Bound(_cycle_load, _overloading_cycle),
-        may_peak_at_one=_may_peak_at_one,
         rival_floor=partial(_rival_floor, stock_turns_negative=idle_sign < 0),
     )
 

@@ -65,6 +65,15 @@ def rough_retailer_cycle(rough: RoughCost) -> Array:
     return jnp.sqrt(2 * rough.per_shipment / abs(rough.holding))
 
 
+def may_peak_at_one(rough: RoughCost, cost: Array) -> Array:
+    """Whether n = 1 could be a peak of its own, beside one that costs `cost`.
+
+    The lag loses the margin, but spreads the factory's costs over a longer cycle, and does most of
+    both at n = 1. That cannot pay if the margin is above twice all the costs that a policy changes.
+    """
+    return rough.lost_margin < 2 * rough.lag * abs(cost - rough.constant)
+
+
 def rough_shipments(rough: RoughCost) -> Array:
     """The best real n, or one above it where the margin is negative. It may be 0, infinite or NaN.
 

@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
-from jaxinv.model.feasible import longest_cycle
+from jaxinv.model.feasible import longest_cycle, longest_ready_cycle
 from jaxinv.model.profit import channel_cost
 from jaxinv.model.rough import rough_cost, rough_cycle_time, rough_retailer_cycle
 from jaxinv.model.status import Status
@@ -24,11 +24,14 @@ from jaxinv.solver.fusion import together
 from jaxinv.solver.newton import Interval, descend
 from jaxinv.solver.policy import Peak, Policy, settle, tie_margin
 
-BRANCHES = _NEAR, _FAR, _BOUND = range(3)
+BRANCHES = _NEAR, _FAR, BOUND = range(3)
+# The bound again, but free to leave it for a peak just inside.
+FROM_BOUND = len(BRANCHES)
 
 # Stands for T → 0, which is where the cost is least if nothing is paid per shipment or per run.
 _VANISHING_CYCLE = 1e-60
-# In units of θT_v, the far branch lies beyond 1, and negative stock grows fastest about here.
+# In units of θT_v, the far branch lies beyond 1. Negative stock pays best at about ½ ln(1/ρ) − 1,
+# and never much before this.
 _FAR_START = 1.5
 # The near branch starts no later than this share of the bound, before any dip towards it.
 _NEAR_START_SHARE = 0.5
@@ -42,9 +45,7 @@ def branch_peak(
     cycle_time, cost = descend(model, channel, shipments, interval)
     on_bound = cycle_time >= longest
     # A branch that runs into another has no peak of its own, and must not hide the other's dips.
-    strayed = (on_bound & (branch != _BOUND)) | (
-        (branch == _FAR) & (cycle_time <= interval.shortest)
-    )
+    strayed = (on_bound & (branch < BOUND)) | ((branch == _FAR) & (cycle_time <= interval.shortest))
     cost = jnp.where(jnp.isfinite(cost) & ~strayed, cost, jnp.inf)
     failed = jnp.isnan(cycle_time) & (interval.start < jnp.inf)
     return Peak(jnp.where(failed, jnp.nan, cost), cycle_time, shipments, on_bound)
@@ -91,14 +92,15 @@ def _interval(
         shortest=jnp.full_like(longest, _VANISHING_CYCLE),
         longest=jnp.where(_has_fixed_costs(channel), longest, _VANISHING_CYCLE),
     )
+    far_start = jnp.fmax(_FAR_START, channel.product_decay * longest_ready_cycle(channel) / 2 - 1)
     far = Interval(
-        start=jnp.fmax(_FAR_START * lifetime, rough_retailer_cycle(rough)),
+        start=jnp.fmax(far_start * lifetime, rough_retailer_cycle(rough)),
         shortest=jnp.minimum(lifetime, longest),
         longest=longest,
     )
-    return jax.tree.map(
-        partial(lax.select_n, branch), near, far, Interval(longest, longest, longest)
-    )
+    bound = Interval(longest, longest, longest)
+    from_bound = bound._replace(shortest=_NEAR_START_SHARE * longest)
+    return jax.tree.map(partial(lax.select_n, branch), near, far, bound, from_bound)
 
 
 def _has_fixed_costs(channel: Channel) -> Array:

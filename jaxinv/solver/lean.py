@@ -15,7 +15,13 @@ from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
 from jaxinv.model.feasible import load
-from jaxinv.model.rough import RoughCost, rough_cost, rough_cycle_time, rough_shipments
+from jaxinv.model.rough import (
+    RoughCost,
+    may_peak_at_one,
+    rough_cost,
+    rough_cycle_time,
+    rough_shipments,
+)
 from jaxinv.solver.fusion import together
 from jaxinv.solver.newton import CONVERGED_STEP, LONGEST_STRIDE, Curve, cost_curve, newton_factor
 from jaxinv.solver.policy import Peak, Policy, choose, settle, tie_margin
@@ -32,7 +38,7 @@ class Effort(NamedTuple):
     """How hard to try. These are traced, so that every effort runs the same program."""
 
     rounds: Any
-    climbs: Any  # a second one starts from n = 1
+    climbs: Any  # a second one stays at n = 1
 
 
 class _Top(NamedTuple):
@@ -55,30 +61,33 @@ def lean_search(model: Model, channel: Channel, effort: Effort) -> Policy:
     """The best climb stands if it settles inside the bounds, and no rival peak could cost less."""
     rough = together(rough_cost(model, channel))
     usual = rough_shipments(rough)
-    two_ends = model.may_peak_at_one(channel)
 
     def next_climb(index: Array, best: _Top) -> _Top:
-        top = _climb(model, channel, rough, jnp.where(index == 0, usual, 1.0), effort.rounds)
+        top = _climb(model, channel, rough, usual, effort.rounds, at_one=index > 0)
         margin = 2 * tie_margin(channel, top.cost)
         same = (top.shipments == best.shipments) & ~jnp.isnan(top.cost)
         loses = same | (top.cost > best.cost + margin)
         wins = top.cost < best.cost - margin
         # Neither, in a tie or if a climb has failed. That is for the thorough search to settle.
         challenger = top._replace(cost=jnp.where(wins, top.cost, jnp.nan))
-        stands = (index > 0) & (loses | ~two_ends)
+        stands = (index > 0) & (loses | ~may_peak_at_one(rough, best.cost))
         return together(choose(stands, best, challenger))
 
     best = lax.fori_loop(0, effort.climbs, next_climb, _Top(*[jnp.full_like(usual, jnp.inf)] * 3))
     inside = load(model, channel, best.cycle_time, best.shipments) < 1
     unrivalled = best.cost < rough.constant + model.rival_floor(channel)
-    certain = inside & unrivalled & (~two_ends | (effort.climbs > 1))
+    certain = inside & unrivalled & (~may_peak_at_one(rough, best.cost) | (effort.climbs > 1))
     return settle(Peak(*best, on_bound=~inside), certain)
 
 
-def _climb(model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array) -> _Top:
-    """The peak reached, with the bounds ignored."""
-    centre, steps = _slide_window(model, channel, rough, _as_centre(start), rounds)
+def _climb(
+    model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array, *, at_one: Array
+) -> _Top:
+    """The peak reached from the n at `start`, or the best T at n = 1. The bounds are ignored."""
+    first = _as_centre(jnp.where(at_one, 1.0, start))
+    centre, steps = _slide_window(model, channel, rough, first, rounds, held=at_one)
     offset, clear = _winner(channel, centre, steps)
+    offset, clear = jnp.where(at_one, -1.0, offset), clear | at_one
     shipments = centre + offset
     below, middle, above = steps.stretch
     stretch = jnp.where(offset < 0, below, jnp.where(offset > 0, above, middle))
@@ -90,14 +99,15 @@ def _climb(model: Model, channel: Channel, rough: RoughCost, start: Array, round
 
 
 def _slide_window(
-    model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array
+    model: Model, channel: Channel, rough: RoughCost, start: Array, rounds: Array, *, held: Array
 ) -> tuple[Array, _Steps]:
     """The window's centre and steps in the last round."""
     offsets = jnp.arange(-1.0, 2.0).reshape(3, *(1 for _ in start.shape))
+    ones = jnp.ones((3, *start.shape))
 
     def next_round(index: Array, window: tuple[Array, _Steps]) -> tuple[Array, _Steps]:
-        moved, growth = _move(*window)
-        centre, growth = together((jnp.where(index == 0, start, moved), growth))
+        stays = held | (index == 0)
+        centre, growth = together(choose(stays, (start, ones[0]), _move(*window)))
         stretch = window[1].stretch * growth
         counts = centre + offsets
         time = stretch * rough_cycle_time(rough, counts)
@@ -107,7 +117,6 @@ def _slide_window(
         doubt = jnp.where(abs(factor - 1) < _SHORT_STEP, _DOUBT_PER_GAIN * abs(gain), jnp.inf)
         return centre, together(_Steps(stretch * factor, curve.cost + gain, doubt))
 
-    ones = jnp.ones((3, *start.shape))
     return lax.fori_loop(0, rounds, next_round, (start, _Steps(ones, ones, ones)))
 
 
@@ -120,7 +129,6 @@ def _move(centre: Array, steps: _Steps) -> tuple[Array, Array]:
     moved = _as_centre(
         root_of_ratio(4 * (centre * centre - 1) * factor * factor + 1, jnp.array(4.0))
     )
-    moved = jnp.where((centre == 2) & (below < middle), centre, moved)  # n = 1 is a peak
     # The stretch goes on as a power of n, in a form that stays positive however far n moves.
     drift = (stretch[2] - stretch[0]) * centre * (moved - centre)
     drift *= reciprocal(stretch[1] * (moved + centre))

@@ -17,7 +17,7 @@ from jaxinv.model.channel import Channel
 from jaxinv.model.definition import Model
 from jaxinv.model.feasible import longest_cycle
 from jaxinv.model.rough import rough_cost
-from jaxinv.solver.branches import BRANCHES, all_peaks, branch_peak, judge
+from jaxinv.solver.branches import BOUND, BRANCHES, FROM_BOUND, all_peaks, branch_peak, judge
 from jaxinv.solver.policy import Peak, Policy, choose, tie_margin
 
 # Every n up to 7, then steps of about a quarter. Profit varies on the scale of log n.
@@ -52,6 +52,8 @@ def thorough_search(model: Model, channel: Channel) -> Policy:
         worthwhile = promising(contest)
         below = jnp.where(worthwhile, fence[rung], peak.shipments - 1)
         above = jnp.where(worthwhile, fence[rung + 2], peak.shipments + 1)
+        # Between two rungs on the bound, a few counts may peak inside it.
+        branch = jnp.where(branch == BOUND, FROM_BOUND, branch)
         peak = _narrow(model, channel, branch, below, peak, above)
         wins = worthwhile & _beats(peak, contest.best)
         return _Contest(

@@ -10,7 +10,15 @@ from jaxinv.model.columns import COST_COLUMNS
 from jaxinv.model.status import Status
 from jaxinv.solver import batch
 from tests import draws, oracle
-from tests.solving import EXAMPLE, MODEL_NAMES, one_channel, profit_scale, reference, solve
+from tests.solving import (
+    EXAMPLE,
+    MODEL_NAMES,
+    one_channel,
+    profit_scale,
+    read_channels,
+    reference,
+    solve,
+)
 
 every_model = pytest.mark.parametrize("model", MODEL_NAMES)
 
@@ -47,9 +55,7 @@ def test_the_high_precision_optima(model):
     assert (error <= 1e-11 * profit_scale(values, table["joint_profit"])).all()
 
 
-@every_model
-def test_brute_force_finds_nothing_better(model):
-    values = mixed(120, seed=1)
+def assert_brute_force_finds_nothing_better(values, model):
     best, rows = solve(values, model), oracle.as_rows(values)
     assert not np.isin(best.status, ["not_converged", "invalid", "infeasible"]).any()
     bounded = best.status != "unbounded"
@@ -71,6 +77,20 @@ def test_brute_force_finds_nothing_better(model):
         assert abs(profit - true_profit) <= tolerance
         rival_profit, rival_slack = oracle.exact(model, row, rival_time, rival_count)
         assert rival_slack < 0 or rival_profit <= true_profit + tolerance, (list(row), rival_count)
+
+
+@every_model
+def test_brute_force_finds_nothing_better(model):
+    assert_brute_force_finds_nothing_better(mixed(120, seed=1), model)
+
+
+@every_model
+@pytest.mark.parametrize(
+    "searches", [batch._SEARCHES, batch._SEARCHES[-1:]], ids=["all", "thorough"]
+)
+def test_channels_that_mislead_a_simpler_search(model, searches, monkeypatch):
+    monkeypatch.setattr(batch, "_SEARCHES", searches)
+    assert_brute_force_finds_nothing_better(read_channels("traps.csv")[1], model)
 
 
 @every_model
