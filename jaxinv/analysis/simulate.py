@@ -10,8 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxinv.analysis.simulator.books import count_units, keep_books
-from jaxinv.analysis.simulator.cycle import Counts, Cycle, play
-from jaxinv.analysis.simulator.equation import Floats
+from jaxinv.analysis.simulator.cycle import Cycle, play
 from jaxinv.analysis.simulator.policy import check_policy
 from jaxinv.analysis.simulator.simulation import Simulation
 from jaxinv.errors import InputError, JaxinvWarning
@@ -19,7 +18,7 @@ from jaxinv.model.status import OVERLOADED
 from jaxinv.solver.batch import policy_profit
 from jaxinv.spec.capacity import require_feasible_base
 from jaxinv.spec.load import as_spec
-from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
 from jaxinv.sweep.base_case import base_optimum
 
 
@@ -76,7 +75,7 @@ def simulate(
     return simulation
 
 
-def _best_policy(spec: Spec) -> tuple[Counts, Floats]:
+def _best_policy(spec: Spec) -> tuple[Integers, Floats]:
     remedy = "Give a policy by its shipments and cycle time."
     best = base_optimum(spec, needed_by="simulate", remedy=remedy)
     return best.retailers["shipments"][0].astype(np.int64), best.retailers["cycle_time"][0]

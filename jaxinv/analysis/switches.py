@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES, gross_demand
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
 from jaxinv.solver.batch import Optimum, solve_scenarios
-from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.spec.resolved import Floats, Spec, base_values
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 # Multiples of the base value to try, going up: at first half a percent apart, so that no switch

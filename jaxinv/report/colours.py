@@ -11,8 +11,9 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import STATUS_NAMES
 from jaxinv.report import canvas
-from jaxinv.report.columns import Column, Floats
+from jaxinv.report.columns import Column
 from jaxinv.report.wording import number, shortened
+from jaxinv.spec.resolved import Floats
 
 # Both are safe for colour-blind readers. The first also rises evenly in lightness.
 SEQUENTIAL, DIVERGING = "viridis", "RdBu"

@@ -7,19 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from jaxinv.errors import InputError
 from jaxinv.model.status import STATUS_NAMES
 from jaxinv.spec.arguments import wrong_argument
-from jaxinv.spec.resolved import Spec
+from jaxinv.spec.resolved import Floats, Integers, Spec
 from jaxinv.store.lookup import retailer_position
 from jaxinv.store.names import WideNames
 from jaxinv.store.reading import take_rows
 from jaxinv.store.results import Results
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Source = Results | str | os.PathLike[str]
 
 

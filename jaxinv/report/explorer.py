@@ -11,10 +11,10 @@ import numpy as np
 
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
 from jaxinv.report.colours import DIVERGING, SEQUENTIAL
-from jaxinv.report.columns import STATUS, Column, Floats, Readings, retailer_column
+from jaxinv.report.columns import STATUS, Column, Readings, retailer_column
 from jaxinv.report.regions import cell_edges, level_ticks
 from jaxinv.report.views import Grid, View
-from jaxinv.spec.resolved import Factor, Spec
+from jaxinv.spec.resolved import Factor, Floats, Spec
 from jaxinv.store.names import WideNames
 from jaxinv.store.results import Results
 

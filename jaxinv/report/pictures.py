@@ -16,8 +16,8 @@ from jaxinv.report.rankings import has_tornado, plot_sobol, plot_tornado
 from jaxinv.report.saving import render
 from jaxinv.report.shipments import plot_shipments
 from jaxinv.report.surface import columns_for, draw_view
-from jaxinv.report.views import Grid, View, choose_view, level_count, varied_factors
-from jaxinv.spec.resolved import Spec
+from jaxinv.report.views import Grid, View, choose_view, varied_factors
+from jaxinv.spec.resolved import Spec, level_count
 from jaxinv.store.results import Results
 
 # A figure for each of 50 retailers or 30 factors would bury the findings.

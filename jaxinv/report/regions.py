@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from jaxinv.report.canvas import MUTED, figure_of
-from jaxinv.report.columns import Floats
 from jaxinv.report.views import Axis
+from jaxinv.spec.resolved import Floats
 
 # In points: how finely a label's place is sought, and the room that a digit needs on each side.
 _SEARCH_STEP, _DIGIT_REACH = 2.0, 3.0

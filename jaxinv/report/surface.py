@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
 from jaxinv.report import canvas, colours, regions
-from jaxinv.report.columns import STATUS, Column, Floats, Readings, Source, find_column
+from jaxinv.report.columns import STATUS, Column, Readings, Source, find_column
 from jaxinv.report.views import Axis, View, choose_view
 from jaxinv.report.wording import TITLES, joined, number, shortened
+from jaxinv.spec.resolved import Floats
 from jaxinv.store.results import finished_results
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.

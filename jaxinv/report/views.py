@@ -9,14 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv.errors import InputError, JaxinvWarning
-from jaxinv.report.columns import Floats, Integers
 from jaxinv.report.wording import joined, number, shortened
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.names import FactorNames
-from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
+from jaxinv.spec.resolved import (
+    Distribution,
+    Factor,
+    Floats,
+    Integers,
+    Range,
+    Spec,
+    base_level,
+    level_count,
+    level_values,
+)
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.lookup import unknown
-from jaxinv.sweep.designs.listed import OneAtATimeDesign, level_values
+from jaxinv.sweep.designs.listed import OneAtATimeDesign
 
 # A level this near to a value, relative to the factor's range, is that value but for rounding.
 _SAME_LEVEL = 1e-9
@@ -197,12 +206,6 @@ def _axis(spec: Spec, factor: Factor, values: Floats) -> Axis:
     )
     all_zero = factor.relative and base == 0
     return Axis(factor.column, base, log and not all_zero, values)
-
-
-def level_count(factor: Factor) -> int:
-    """How many values the spec lists for a factor of a grid or `one_at_a_time` design."""
-    assert isinstance(factor.values, Levels | Range)
-    return len(factor.values)
 
 
 def _sorted_levels(spec: Spec, factor: Factor) -> tuple[Floats, Integers]:

@@ -40,11 +40,16 @@ def find_file(written: str, folder: Path, place: Place) -> Path:
     path = folder / written.replace("\\", "/")
     with reading(place):
         if not path.exists():
-            nearest = did_you_mean(path.name, [entry.name for entry in path.parent.glob("*")])
-            place.abandon(f"there is no file {path}.{nearest} Paths are relative to their spec.")
+            place.abandon(
+                f"there is no file {path}.{_nearest(path)} Paths are relative to their spec."
+            )
         if not path.is_file():
             place.abandon(f"{path} is not a file. Name one file.")
     return path
+
+
+def _nearest(path: Path) -> str:
+    return did_you_mean(path.name, [entry.name for entry in path.parent.glob("*")])
 
 
 @contextmanager
@@ -53,7 +58,9 @@ def reading(place: Place) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        place.abandon(f"cannot be read: {error.strerror or error}.")
+        is_missing = isinstance(error, FileNotFoundError) and error.filename
+        nearest = _nearest(Path(error.filename)) if is_missing else ""
+        place.abandon(f"cannot be read: {error.strerror or error}.{nearest}")
     except UnicodeError:
         place.abandon(f"is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS_UTF8}")
 

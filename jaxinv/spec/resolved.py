@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from jaxinv.model.inputs import Chain, Retailers
     from jaxinv.spec.tables.reader import TableReader
 
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
 SAMPLED_DESIGNS = ("random", "latin_hypercube", "sobol", "saltelli")
 SOBOL_DESIGNS = ("sobol", "saltelli")
 DESIGNS = ("grid", "one_at_a_time", "table", *SAMPLED_DESIGNS)
@@ -30,7 +33,7 @@ class Levels:
     def __len__(self) -> int:
         return len(self.values)
 
-    def at(self, index: NDArray[np.int64]) -> NDArray[np.float64]:
+    def at(self, index: NDArray[np.int64]) -> Floats:
         """The values at the given positions."""
         return np.asarray(self.values, dtype=np.float64)[index]
 
@@ -47,7 +50,7 @@ class Range:
     def __len__(self) -> int:
         return self.steps
 
-    def at(self, index: NDArray[np.int64]) -> NDArray[np.float64]:
+    def at(self, index: NDArray[np.int64]) -> Floats:
         """The values at the given positions, without building the others."""
         intervals = max(self.steps - 1, 1)
         if self.log:
@@ -152,7 +155,7 @@ class Spec:
         return Retailers(names=self.retailer_names, **values)
 
 
-def base_values(spec: Spec) -> dict[str, NDArray[np.float64]]:
+def base_values(spec: Spec) -> dict[str, Floats]:
     """The base case as the solver takes it: chain values (1, 1), retailer values (1, k)."""
     every = {**spec.chain_values, **spec.retailer_values}
     return {name: np.array(value, dtype=np.float64, ndmin=2) for name, value in every.items()}
@@ -170,7 +173,22 @@ def base_level(spec: Spec, factor: Factor) -> float | None:
     return values[0] if len(set(values)) == 1 else None
 
 
-def stored_values(spec: Spec, factor: Factor, written: NDArray[np.float64]) -> NDArray[np.float64]:
+def stored_values(spec: Spec, factor: Factor, written: Floats) -> Floats:
     """Turn values as the spec writes them, perhaps relative, into what the column holds."""
     base = base_level(spec, factor)
     return written * base if factor.relative and base is not None else written
+
+
+def level_count(factor: Factor) -> int:
+    """How many values the spec lists for a factor of a `grid` or `one_at_a_time` design."""
+    return len(_listed(factor))
+
+
+def level_values(spec: Spec, factor: Factor, levels: Integers) -> Floats:
+    """What such a factor's column holds at the given positions among its values."""
+    return stored_values(spec, factor, _listed(factor).at(levels))
+
+
+def _listed(factor: Factor) -> Levels | Range:
+    assert isinstance(factor.values, Levels | Range)
+    return factor.values

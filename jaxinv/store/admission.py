@@ -8,7 +8,7 @@ from typing import Any
 from jaxinv.errors import InputError
 from jaxinv.store.differences import differences
 from jaxinv.store.layout import GATE, SCRATCH, TABLES, listed_spans, part_path
-from jaxinv.store.manifest import Manifest, read_manifest
+from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
 from jaxinv.store.wording import byte_size, counted
 
 # File managers drop these into any folder that they show, which is then still an empty one.
@@ -35,6 +35,7 @@ def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) 
         ) from error
     if overwrite:
         return None
+    stored_spec(folder, stored)  # a damaged one cannot be compared
     if changes := differences(stored.spec, document):
         lines = changes[:_LISTED_DIFFERENCES]
         if hidden := len(changes) - len(lines):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxinv.errors import import_extra
 from jaxinv.spec.arguments import as_names
-from jaxinv.spec.resolved import Levels, Range, Spec, stored_values
+from jaxinv.spec.resolved import Spec, level_count, level_values
 from jaxinv.store.lookup import unknown
 from jaxinv.store.selection import Filter, require_memory, select
 from jaxinv.store.tables import rows_per_scenario, shipment_counts, table_columns
@@ -98,10 +98,9 @@ def _grid_axes(
     axes = {}
     cells, rest, stride = np.zeros_like(numbers), numbers, 1
     for factor in reversed(spec.sweep.factors):  # the last factor changes fastest
-        assert isinstance(factor.values, Levels | Range)
-        rest, level = np.divmod(rest, len(factor.values))
-        is_used = np.bincount(level, minlength=len(factor.values)) > 0
-        axes[factor.column] = stored_values(spec, factor, factor.values.at(np.flatnonzero(is_used)))
+        rest, level = np.divmod(rest, level_count(factor))
+        is_used = np.bincount(level, minlength=level_count(factor)) > 0
+        axes[factor.column] = level_values(spec, factor, np.flatnonzero(is_used))
         cells += (np.cumsum(is_used) - 1)[level] * stride
         stride *= len(axes[factor.column])
     return dict(reversed(axes.items())), cells

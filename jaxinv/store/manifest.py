@@ -9,6 +9,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
 from jaxinv.errors import InputError
+from jaxinv.spec.document import from_document
+from jaxinv.spec.resolved import Spec
 from jaxinv.store.layout import MANIFEST, SCRATCH
 from jaxinv.version import __version__
 
@@ -89,6 +91,16 @@ def read_manifest(folder: Path) -> Manifest:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
         raise InputError(f"{path} is damaged at {place}: {problem['msg']}.") from error
+
+
+def stored_spec(folder: Path, manifest: Manifest) -> Spec:
+    """The spec that was run into the folder."""
+    try:
+        return from_document(manifest.spec)
+    except InputError as error:
+        raise InputError(
+            f"{folder / MANIFEST}: {error} Restore the file, or run again with --overwrite."
+        ) from error
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

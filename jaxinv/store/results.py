@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 
 from jaxinv.errors import InputError
 from jaxinv.spec.arguments import as_path
-from jaxinv.spec.document import from_document
 from jaxinv.spec.resolved import Spec
-from jaxinv.store.manifest import Manifest, read_manifest
+from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
 from jaxinv.store.parts import survey_parts
 from jaxinv.store.tables import rows_per_scenario
 from jaxinv.store.wording import counted, listed
@@ -34,7 +33,7 @@ class Results:
         self._path = path
         self._folder = path.absolute()  # a notebook may change its directory before it reads
         self._manifest = manifest
-        self._spec = from_document(manifest.spec)
+        self._spec = stored_spec(path, manifest)
         self._survey = survey_parts(
             path, rows_per_scenario(self._spec), manifest.progress.scenarios, manifest.fingerprint
         )

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from jaxinv.model.status import STATUS_NAMES, Status
 from jaxinv.solver.batch import Optimum, solve_scenarios, solve_shipment_grid
 from jaxinv.solver.compiled import Device
-from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.spec.resolved import Floats, Spec, base_values
 from jaxinv.store.arrays import coded_column, number_column, text_column
 from jaxinv.store.layout import Span
 from jaxinv.store.tables import SHIPMENT_FIGURES, gradient_column, shipment_counts, table_columns
 from jaxinv.store.writing import Piece
 from jaxinv.sweep.designs.rows import Design, Rows
-from jaxinv.sweep.factors import Floats, factor_gradient, parameter_values
+from jaxinv.sweep.factors import factor_gradient, parameter_values
 from jaxinv.sweep.regret import Policy, regret
 
 # The most rows of `shipments` that are solved at once. One scenario alone may have 10^8.

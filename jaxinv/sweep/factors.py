@@ -3,11 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jaxinv.spec.resolved import Factor
-
-Floats = NDArray[np.float64]
+from jaxinv.spec.resolved import Factor, Floats
 
 
 def parameter_values(

@@ -69,3 +69,16 @@ def test_a_misspelt_status_in_a_filter_is_refused(condition):
 def test_a_finer_percentage_is_not_rounded_to_all_or_nothing_either():
     texts = [percent(share, 3) for share in (1e-7, 0.12345, 1 - 1e-7)]
     assert texts == ["under 0.001%", "12.345%", "over 99.999%"]
+
+
+def test_a_misspelt_spec_gets_the_nearest_file():
+    with pytest.raises(jaxinv.InputError, match=r"Did you mean 'spec\.toml'"):
+        jaxinv.load_spec(KEPT / "spec.tml")
+
+
+def test_a_manifest_that_lost_part_of_its_spec_is_named(tmp_path):
+    path = shutil.copytree(FOLDER, tmp_path / "results") / "manifest.json"
+    path.write_bytes(path.read_bytes().replace(b'"sweep"', b'"swept"'))
+    for call in (jaxinv.open_results, lambda folder: jaxinv.run(SPEC, folder)):
+        with pytest.raises(jaxinv.InputError, match=r"manifest\.json: .*damaged"):
+            call(path.parent)

@@ -13,8 +13,8 @@ from scipy import special
 
 from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
-from jaxinv.analysis.measures.section import Floats, Section, ranked
-from jaxinv.spec.resolved import Factor, Spec
+from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.spec.resolved import Factor, Floats, Spec
 from jaxinv.store.tables import gradient_column
 from jaxinv.store.wording import listed
 from jaxinv.sweep.designs.sampled import sampled_values

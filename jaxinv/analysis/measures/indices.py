@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxinv.analysis.measures.reader import Reader
-from jaxinv.analysis.measures.section import Floats, Section, portion
+from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.sobol import SobolIndices, sobol_indices
+from jaxinv.spec.resolved import Floats
 from jaxinv.store.wording import listed
 from jaxinv.sweep.designs.sampled import rows_per_point
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
-from jaxinv.analysis.measures.section import Floats, Section, ranked
+from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.spec.resolved import Floats, level_values
 from jaxinv.store.wording import listed
-from jaxinv.sweep.designs.listed import GridDesign, level_values
+from jaxinv.sweep.designs.listed import GridDesign
 
 # A factor may have ten million values. This many draw its curve, and its share counts them all.
 _MOST_LEVELS_LISTED = 1001

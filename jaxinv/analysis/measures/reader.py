@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jaxinv.analysis.measures.section import Floats
 from jaxinv.errors import InputError
+from jaxinv.spec.resolved import Floats
 from jaxinv.store.reading import read_batches
 from jaxinv.store.results import Results
 from jaxinv.store.tables import rows_per_scenario

@@ -4,12 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from jaxinv.store.tables import PROFIT_ACCURACY
 from jaxinv.store.wording import percent
-
-Floats = NDArray[np.float64]
 
 
 class Section(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxinv.analysis.measures.section import Floats
+from jaxinv.spec.resolved import Floats
 
 # 128 MB. Up to this many numbers take one pass, and a billion usually take two.
 _MOST_HELD = 2**24

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from jaxinv.analysis.measures.section import Floats, rounding_error
+from jaxinv.analysis.measures.section import rounding_error
+from jaxinv.spec.resolved import Floats
 
 _CONFIDENCE = 0.95
 

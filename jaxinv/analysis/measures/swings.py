@@ -9,10 +9,10 @@ import pandas as pd
 
 from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
-from jaxinv.analysis.measures.section import Floats, Section, ranked
-from jaxinv.spec.resolved import base_level
+from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.spec.resolved import Floats, base_level, level_values
 from jaxinv.store.wording import listed
-from jaxinv.sweep.designs.listed import OneAtATimeDesign, level_values
+from jaxinv.sweep.designs.listed import OneAtATimeDesign
 
 
 @dataclass

@@ -6,12 +6,11 @@ from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.solver.batch import Optimum, evaluate_policy, solve_scenarios, solve_shipment_grid
+from jaxinv.spec.resolved import Floats
 
-Floats = NDArray[np.float64]
 PrintedRow = Mapping[str, str]
 
 _MODEL = "paper_tables"

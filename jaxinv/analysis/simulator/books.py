@@ -1,7 +1,7 @@
 """A played cycle, counted in units and in money, each per unit time."""
 
 from jaxinv.analysis.simulator.cycle import Cycle, Values, inspect
-from jaxinv.analysis.simulator.equation import Floats
+from jaxinv.spec.resolved import Floats
 
 
 def count_units(values: Values, cycle: Cycle) -> dict[str, Floats]:

@@ -8,12 +8,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from jaxinv.analysis.simulator.equation import Floats, integrate, time_between
+from jaxinv.analysis.simulator.equation import integrate, time_between
+from jaxinv.spec.resolved import Floats, Integers
 
-Counts = NDArray[np.int64]
 Values = Mapping[str, Floats]
 
 
@@ -28,7 +27,7 @@ class Inspection(NamedTuple):
 class Cycle(NamedTuple):
     """What one run comes to. Stock `held` is in units × time, over all the run's shipments."""
 
-    shipments: Counts
+    shipments: Integers
     cycle_time: Floats
     shipment_quantity: Floats
     first_shipment_time: Floats
@@ -64,7 +63,7 @@ def longest_cycle_time(values: Values) -> Floats:
     return np.divide(exposure, decay, out=np.full_like(decay, np.inf), where=decay > 0)
 
 
-def play(values: Values, shipments: Counts, cycle_time: Floats) -> Cycle:
+def play(values: Values, shipments: Integers, cycle_time: Floats) -> Cycle:
     """Play a policy whose shipments are all ready in time."""
     rate, decay = values["production_rate"], values["product_deterioration"]
     shelf_stock, shelf_held = _stock_to_last(values["demand"], decay, cycle_time)
@@ -103,7 +102,7 @@ def _stock_to_last(use: Floats, decay: Floats, duration: Floats) -> tuple[Floats
 
 
 def _play_factory(
-    rate: Floats, decay: Floats, shipments: Counts, cycle_time: Floats, quantity: Floats
+    rate: Floats, decay: Floats, shipments: Integers, cycle_time: Floats, quantity: Floats
 ) -> tuple[Floats, Floats]:
     """From the first shipment to the last: how long the line runs, and the stock held."""
     whole = integrate(decay, cycle_time)

@@ -7,10 +7,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import DOP853
 
-Floats = NDArray[np.float64]
+from jaxinv.spec.resolved import Floats
 
 # Near the smallest that SciPy accepts, since 10,000 shipments can compound an interval's error.
 _RELATIVE_TOLERANCE = 1e-13

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxinv.analysis.simulator.cycle import Cycle, Values, carry_over, inspect
-from jaxinv.analysis.simulator.equation import Floats, integrate
+from jaxinv.analysis.simulator.equation import integrate
+from jaxinv.spec.resolved import Floats
 
 # About a point per pixel of a figure's width. A run of many shipments gets two for each.
 _POINTS = 1000

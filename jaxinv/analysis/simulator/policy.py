@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxinv.analysis.simulator.cycle import Counts, Values, longest_cycle_time
-from jaxinv.analysis.simulator.equation import Floats
+from jaxinv.analysis.simulator.cycle import Values, longest_cycle_time
 from jaxinv.errors import InputError
 from jaxinv.model.catalog import MAX_SHIPMENTS
+from jaxinv.spec.resolved import Floats, Integers
 
 # A policy on the bound must pass although the bound is itself integrated, and so inexact.
 _BOUND_SLACK = 1e-9
@@ -21,7 +21,7 @@ _MOST_COMPLAINTS = 10
 
 def check_policy(
     names: Sequence[str], values: Values, shipments: ArrayLike | None, cycle_time: ArrayLike | None
-) -> tuple[Counts, Floats]:
+) -> tuple[Integers, Floats]:
     """The policy as arrays, or an InputError that lists what keeps it from being run."""
     if shipments is None or cycle_time is None:
         raise InputError(

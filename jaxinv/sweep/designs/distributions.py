@@ -8,13 +8,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from jaxinv.spec.resolved import Distribution
+from jaxinv.spec.resolved import Distribution, Floats
 from jaxinv.sweep.designs.points import EDGE
-
-Floats = NDArray[np.float64]
 
 # The beta quantile is interpolated between log-odds, where both of its tails are straight lines.
 _LOG_ODDS_LIMIT = math.ceil(-math.log(EDGE))

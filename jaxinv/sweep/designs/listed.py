@@ -8,7 +8,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxinv.spec.resolved import Factor, Levels, Range, Spec, base_level, stored_values
+from jaxinv.spec.resolved import (
+    Spec,
+    base_level,
+    level_count,
+    level_values,
+)
 from jaxinv.sweep.designs.rows import Rows
 
 
@@ -17,7 +22,7 @@ class GridDesign:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        self.shape = tuple(len(_levels(factor)) for factor in spec.sweep.factors)
+        self.shape = tuple(level_count(factor) for factor in spec.sweep.factors)
         self.size = math.prod(self.shape)
 
     def stretches(
@@ -49,7 +54,7 @@ class OneAtATimeDesign:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        lengths = (len(_levels(factor)) for factor in spec.sweep.factors)
+        lengths = (level_count(factor) for factor in spec.sweep.factors)
         # Factor j is varied in scenarios starts[j] to starts[j + 1] - 1.
         self.starts = tuple(itertools.accumulate(lengths, initial=1))
         self.size = self.starts[-1]
@@ -68,13 +73,3 @@ class OneAtATimeDesign:
             factors[factor.column] = column
         names = pa.array(list(factors), pa.string())
         return Rows(factors, {"factor": names.take(pa.array(varied, mask=varied < 0))})
-
-
-def level_values(spec: Spec, factor: Factor, levels: NDArray[np.int64]) -> NDArray[np.float64]:
-    """What the factor's column holds at the given positions among its values."""
-    return stored_values(spec, factor, _levels(factor).at(levels))
-
-
-def _levels(factor: Factor) -> Levels | Range:
-    assert isinstance(factor.values, Levels | Range)
-    return factor.values
