@@ -27,10 +27,9 @@ from jaxinv.solver.policy import Policy
 BatchValues = Mapping[str, NDArray[np.float64]]
 
 # Each search takes the channels that the one before left unsettled. The first settles nearly all
-# ordinary ones, the next two those with a poor start or a peak at n = 1.
+# ordinary ones, the second those with a poor start or a peak at n = 1.
 _SEARCHES = (
     (kernels.LEAN, Effort(rounds=np.int64(2), climbs=np.int64(1))),
-    (kernels.LEAN, Effort(rounds=np.int64(3), climbs=np.int64(1))),
     (kernels.LEAN, Effort(rounds=np.int64(5), climbs=np.int64(2))),
     (kernels.THOROUGH, None),
 )

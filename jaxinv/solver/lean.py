@@ -117,7 +117,10 @@ def _slide_window(
         doubt = jnp.where(abs(factor - 1) < _SHORT_STEP, _DOUBT_PER_GAIN * abs(gain), jnp.inf)
         return centre, together(_Steps(stretch * factor, curve.cost + gain, doubt))
 
-    return lax.fori_loop(0, rounds, next_round, (start, _Steps(ones, ones, ones)))
+    # Decay makes long runs dearer than the rough cost knows, and from too long a T the way is slow.
+    run_decay = channel.product_decay * start * rough_cycle_time(rough, start)
+    first = _Steps(ones * root_of_ratio(ones[0], 1 + run_decay), ones, ones)
+    return lax.fori_loop(0, rounds, next_round, (start, first))
 
 
 def _move(centre: Array, steps: _Steps) -> tuple[Array, Array]:
