@@ -66,8 +66,8 @@ def plot_tornado(results: Source | Analysis, *, ax: Axes | None = None) -> Axes:
             }
         for row, bar in bars.iterrows():
             if bar["swing"] > rounding_error(bar["lowest_profit"], bar["highest_profit"]):
-                _note(ax, number(bar["value_at_lowest"]), bar["lowest_profit"], row, side=-1)
-                _note(ax, number(bar["value_at_highest"]), bar["highest_profit"], row, side=1)
+                _note(ax, _level(bar["value_at_lowest"]), bar["lowest_profit"], row, side=-1)
+                _note(ax, _level(bar["value_at_highest"]), bar["highest_profit"], row, side=1)
             else:
                 _note(ax, "no swing", bar["highest_profit"], row, side=1)
         ax.use_sticky_edges = False
@@ -183,6 +183,11 @@ def _rank(ax: Axes, factors: pd.DataFrame, remarks: list[str]) -> tuple[pd.DataF
     ax.spines["left"].set_visible(False)
     canvas.guide_lines(ax, "x")
     return bars, remarks
+
+
+def _level(value: float) -> str:
+    """A factor has no one value in a base case whose retailers differ."""
+    return "base" if np.isnan(value) else number(value)
 
 
 def _note(ax: Axes, text: str, x: float, row: int, *, side: int) -> None:

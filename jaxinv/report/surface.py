@@ -14,6 +14,7 @@ from jaxinv.report.views import Axis, View, choose_view
 from jaxinv.report.wording import TITLES, joined, number, shortened
 from jaxinv.spec.resolved import Floats
 from jaxinv.store.results import finished_results
+from jaxinv.store.wording import counted
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.
 _MOST_LEVELS = 1000
@@ -98,7 +99,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
         if not view.is_slice:
             marks = _dots(ax, column, values, places)
             if hidden := np.isnan(places).any(axis=0).sum():
-                remarks.append(f"{hidden:,} with an empty cell are not drawn.")
+                remarks.append(f"Not drawn, for an empty cell: {counted(hidden, 'scenario')}.")
         elif len(view.axes) == 1:
             marks = _line(ax, view.axes[0], column, values, status)
         else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxinv.store.layout import Span
 from jaxinv.store.reading import column_names, opened, take_rows
-from jaxinv.store.results import Results
+from jaxinv.store.snapshot import Snapshot
 
 
 class Case(NamedTuple):
@@ -25,7 +25,7 @@ class _Group(NamedTuple):
     position: int
 
 
-def read_case(results: Results, label: str, scenario: int) -> Case:
+def read_case(results: Snapshot, label: str, scenario: int) -> Case:
     """The stored scenario with this number."""
 
     def rows(table: str, each: int) -> list[dict[str, Any]]:
@@ -35,7 +35,7 @@ def read_case(results: Results, label: str, scenario: int) -> Case:
     return Case(label, rows("scenarios", 1)[0], rows("retailers", len(results.spec.retailer_names)))
 
 
-def extreme_cases(results: Results) -> list[Case]:
+def extreme_cases(results: Snapshot) -> list[Case]:
     """The first worst and the first best scenario, if any has figures, by the files' statistics."""
     groups = list(_profit_bounds(results))
     if not groups:
@@ -48,7 +48,7 @@ def extreme_cases(results: Results) -> list[Case]:
     ]
 
 
-def _profit_bounds(results: Results) -> Iterator[_Group]:
+def _profit_bounds(results: Snapshot) -> Iterator[_Group]:
     for part in results._survey.parts:
         with opened(results, "scenarios", part.span) as file:
             footer = file.parquet.metadata
@@ -59,7 +59,7 @@ def _profit_bounds(results: Results) -> Iterator[_Group]:
                 yield _Group(bounds.min, bounds.max, part.span, position)
 
 
-def _first_with(results: Results, group: _Group, profit: float) -> int:
+def _first_with(results: Snapshot, group: _Group, profit: float) -> int:
     with opened(results, "scenarios", group.span) as file:
         rows = file.parquet.read_row_group(group.position, ["scenario", "joint_profit"])
     return int(rows["scenario"][rows["joint_profit"].to_pylist().index(profit)].as_py())

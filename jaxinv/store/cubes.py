@@ -15,12 +15,12 @@ from jaxinv.spec.arguments import as_names
 from jaxinv.spec.resolved import Spec, level_count, level_values
 from jaxinv.store.lookup import unknown
 from jaxinv.store.selection import Filter, require_memory, select
+from jaxinv.store.snapshot import Snapshot
 from jaxinv.store.tables import rows_per_scenario, shipment_counts, table_columns
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from jaxinv.store.results import Results
 
 # Each table's dimensions beyond the scenario's, and the columns that say where a row lies on them.
 _INNER_DIMENSIONS = {"scenarios": (), "retailers": ("retailer",), "shipments": ("retailer", "n")}
@@ -33,7 +33,7 @@ class _Source(NamedTuple):
 
 
 def to_dataset(
-    results: Results, columns: Sequence[str] | None, filter: Filter | None
+    results: Snapshot, columns: Sequence[str] | None, filter: Filter | None
 ) -> xr.Dataset:
     """See `Results.to_xarray`."""
     xarray = import_extra("xarray", extra="xarray", feature="to_xarray")

@@ -1,9 +1,6 @@
 """Results as a pandas DataFrame with a row for each scenario."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,13 +9,11 @@ import pyarrow as pa
 from jaxinv.spec.arguments import as_names
 from jaxinv.store.names import WideNames
 from jaxinv.store.selection import Filter, Selection, select
-
-if TYPE_CHECKING:
-    from jaxinv.store.results import Results
+from jaxinv.store.snapshot import Snapshot
 
 
 def to_frame(
-    results: Results, columns: Sequence[str] | None, filter: Filter | None
+    results: Snapshot, columns: Sequence[str] | None, filter: Filter | None
 ) -> pd.DataFrame:
     """See `Results.to_pandas`."""
     names = WideNames(results.spec)

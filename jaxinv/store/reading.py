@@ -13,6 +13,7 @@ from jaxinv.errors import InputError
 from jaxinv.store.arrays import number_column
 from jaxinv.store.layout import Span, part_path
 from jaxinv.store.parts import BrokenPartError, PartFile, open_part
+from jaxinv.store.snapshot import Snapshot
 from jaxinv.store.tables import rows_per_scenario, table_columns
 
 if TYPE_CHECKING:
@@ -20,10 +21,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from pyarrow.compute import Expression
 
-    from jaxinv.store.results import Results
 
-
-def column_names(results: Results, table: str) -> list[str]:
+def column_names(results: Snapshot, table: str) -> list[str]:
     """The columns of one of the result's tables, in order."""
     if table not in rows_per_scenario(results.spec):
         raise InputError(
@@ -34,7 +33,7 @@ def column_names(results: Results, table: str) -> list[str]:
 
 
 def read_batches(
-    results: Results, table: str, columns: Sequence[str], filter: Expression | None = None
+    results: Snapshot, table: str, columns: Sequence[str], filter: Expression | None = None
 ) -> Iterator[pa.RecordBatch]:
     """Some columns of a table, a row group at a time. No batch is empty.
 
@@ -46,7 +45,7 @@ def read_batches(
 
 
 def read_part(
-    results: Results,
+    results: Snapshot,
     table: str,
     span: Span,
     columns: Sequence[str],
@@ -60,7 +59,7 @@ def read_part(
 
 
 def take_rows(
-    results: Results, table: str, columns: Sequence[str], rows: NDArray[np.int64]
+    results: Snapshot, table: str, columns: Sequence[str], rows: NDArray[np.int64]
 ) -> pa.Table:
     """Some stored rows by their numbers, which ascend. Only their row groups are read.
 
@@ -91,7 +90,7 @@ def _among(rows: NDArray[np.int64], start: int, size: int) -> NDArray[np.int64]:
 
 
 @contextmanager
-def opened(results: Results, table: str, span: Span) -> Iterator[PartFile]:
+def opened(results: Snapshot, table: str, span: Span) -> Iterator[PartFile]:
     """A part's file, if it is still the one that was there when the results were opened."""
     path = part_path(results._folder, table, span)
     try:

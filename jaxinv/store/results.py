@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 
 from jaxinv.errors import InputError
 from jaxinv.spec.arguments import as_path
-from jaxinv.spec.resolved import Spec
-from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
-from jaxinv.store.parts import survey_parts
+from jaxinv.store.manifest import read_manifest
+from jaxinv.store.snapshot import Snapshot
 from jaxinv.store.tables import rows_per_scenario
 from jaxinv.store.wording import counted, listed
 
@@ -23,48 +22,11 @@ if TYPE_CHECKING:
     from jaxinv.store.selection import Filter
 
 
-class Results:
+class Results(Snapshot):
     """The results of a run, as they were when opened. No rows are read until they are asked for.
 
     Get one from `run` or `open_results`. `len(results)` is the number of scenarios stored.
     """
-
-    def __init__(self, path: Path, manifest: Manifest) -> None:
-        self._path = path
-        self._folder = path.absolute()  # a notebook may change its directory before it reads
-        self._manifest = manifest
-        self._spec = stored_spec(path, manifest)
-        self._survey = survey_parts(
-            path, rows_per_scenario(self._spec), manifest.progress.scenarios, manifest.fingerprint
-        )
-
-    @property
-    def path(self) -> Path:
-        """The result folder."""
-        return self._path
-
-    @property
-    def spec(self) -> Spec:
-        """The spec that was run."""
-        return self._spec
-
-    @property
-    def manifest(self) -> Manifest:
-        """The content of `manifest.json`: versions, device, progress and timing."""
-        return self._manifest
-
-    @property
-    def complete(self) -> bool:
-        """Whether every scenario is stored, exactly once."""
-        return self._survey.is_complete(self._manifest.progress.scenarios)
-
-    @property
-    def status_counts(self) -> dict[str, int]:
-        """How many stored scenarios have each status that occurs, from best to worst."""
-        return self._survey.status_counts
-
-    def __len__(self) -> int:
-        return self._survey.stored
 
     def to_pandas(
         self, columns: Sequence[str] | None = None, filter: Filter | None = None

@@ -1,11 +1,9 @@
 """Picking scenarios with a user's filter, and loading their rows if they fit in memory."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -20,13 +18,11 @@ from jaxinv.store.lookup import unknown
 from jaxinv.store.memory import available_memory
 from jaxinv.store.names import WideNames
 from jaxinv.store.reading import read_part
+from jaxinv.store.snapshot import Snapshot
 from jaxinv.store.wording import byte_size, counted
 
-if TYPE_CHECKING:
-    from jaxinv.store.results import Results
-
 Condition: TypeAlias = tuple[str, str, Any]
-Filter: TypeAlias = "Sequence[Condition] | Sequence[Sequence[Condition]] | pc.Expression"
+Filter: TypeAlias = Sequence[Condition] | Sequence[Sequence[Condition]] | pc.Expression
 
 _OPERATORS = ("==", "=", "!=", "<", "<=", ">", ">=", "in", "not in")
 # A value takes 8 bytes, and while it is converted it exists up to three times over.
@@ -37,7 +33,7 @@ _PEAK_BYTES_PER_VALUE = 24
 class Selection:
     """The picked scenarios' numbers, in order, for each part that has any."""
 
-    results: Results
+    results: Snapshot
     by_part: dict[Span, NDArray[np.int64]]
 
     def scenarios(self) -> NDArray[np.int64]:
@@ -62,7 +58,7 @@ class Selection:
         return pa.schema((name, types.get(name, pa.float64())) for name in columns).empty_table()
 
 
-def select(results: Results, filter: Filter | None, values_each: int) -> Selection:
+def select(results: Snapshot, filter: Filter | None, values_each: int) -> Selection:
     """Pick scenarios, of each of which `values_each` values are about to be loaded."""
     spans = [part.span for part in results._survey.parts]
     if filter is None or (isinstance(filter, list | tuple) and not filter):
@@ -98,7 +94,7 @@ def _is_among(numbers: NDArray[np.int64]) -> pc.Expression:
 
 
 def _matching_all(
-    results: Results, span: Span, tests: Sequence[tuple[str, pc.Expression]]
+    results: Snapshot, span: Span, tests: Sequence[tuple[str, pc.Expression]]
 ) -> NDArray[np.int64]:
     def matching(table: str, test: pc.Expression) -> NDArray[np.int64]:
         batches = read_part(results, table, span, ["scenario"], test)
