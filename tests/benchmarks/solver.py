@@ -18,6 +18,7 @@ from tests.benchmarks.harness import Figure, best_times
 from tests.solving import EXAMPLE, MODEL_NAMES
 
 CHANNELS = 2**20
+CHUNK = 2**15
 MODEL = "paper_equations"
 
 
@@ -57,14 +58,14 @@ def against_itself(near, device):
     cases = {name: (partial(profits, near, device, name), ">= 0.75") for name in MODEL_NAMES}
     cases["wide draws"] = (partial(profits, draws.wide(CHANNELS // 4), device), ">= 0.1")
     cases["1% of wide draws mixed in"] = (partial(profits, mixed, device), ">= 0.7")
-    cases["wide draws with decay rates up to 10"] = (
+    cases["wide, with decay rates up to 10"] = (
         partial(profits, draws.perishable(CHANNELS // 16), device),
         "",
     )
     found = rates({name: contender for name, (contender, _) in cases.items()})
     for name, (_, target) in cases.items():
         if name != MODEL:
-            yield Figure(f"{name} / {MODEL} near Example 1", found[name] / found[MODEL], target)
+            yield Figure(f"{name} / near Example 1", found[name] / found[MODEL], target)
 
 
 def with_derivatives(near, device):
@@ -74,13 +75,22 @@ def with_derivatives(near, device):
         name: base / base[0, 0] * near[name].reshape(scenarios, 2)[:, : base.shape[1]]
         for name, base in base_values(EXAMPLE).items()
     }
-    found = rates(
-        {
-            "without": partial(profits, values, device),
-            "with": partial(profits, values, device, derivatives=list(PARAMETERS)),
-        }
-    )
-    yield Figure("time that all 32 derivatives add", found["without"] / found["with"] - 1, "<= 0.6")
+
+    def in_chunks(size, **options):
+        starts = range(0, scenarios, size)
+        chunks = ({name: value[at : at + size] for name, value in values.items()} for at in starts)
+        return np.concatenate([profits(chunk, device, **options) for chunk in chunks])
+
+    # One batch must map 0.2 GB of new memory for its derivatives, where chunks reuse theirs.
+    for way, size in {"in a run's chunks": CHUNK, "in one batch": scenarios}.items():
+        found = rates(
+            {
+                "without": partial(in_chunks, size),
+                "with": partial(in_chunks, size, derivatives=list(PARAMETERS)),
+            }
+        )
+        added = found["without"] / found["with"] - 1
+        yield Figure(f"time that all 32 derivatives add, {way}", added, "<= 0.6")
 
 
 def pin_to(cores):
