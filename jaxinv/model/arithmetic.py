@@ -1,7 +1,7 @@
-"""Float64 building blocks made of additions, multiplications and bit operations alone.
+"""Float64 building blocks that a CPU computes by additions, multiplications and bit operations.
 
-XLA can fuse any amount of those into one vectorised loop. A division or a square root
-splits the loop, and its CPU logarithm is a scalar call that stops the loop from vectorising.
+XLA fuses any amount of those into one vectorised loop. On a CPU, a division or a square root splits
+the loop, and a logarithm is a scalar call that stops it from vectorising.
 """
 
 from collections.abc import Sequence
@@ -37,6 +37,10 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
 
 @jax.jit
 def _reciprocal(x: Array) -> Array:
+    return lax.platform_dependent(x, cpu=_iterated_reciprocal, default=lambda x: 1 / x)
+
+
+def _iterated_reciprocal(x: Array) -> Array:
     inverse = _from_bits(_RECIPROCAL_BITS - _bits(x))
     for _ in range(2):  # each raises the error to its fourth power
         error = 1 - x * inverse
@@ -58,13 +62,19 @@ def _quotient_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tu
 
 @jax.jit
 def root_of_ratio(above: Array, below: Array) -> Array:
-    """√(above/below) to the last bits, without a derivative. NaN unless both are positive."""
+    """√(above/below) to the last bits, without a derivative. NaN unless both are in (0, ∞)."""
     product = above * below
-    inverse_root = _from_bits(_INVERSE_ROOT_BITS - (_bits(product) >> 1))
+    inverse_root = lax.platform_dependent(product, cpu=_iterated_inverse_root, default=lax.rsqrt)
+    ordinary = (above > 0) & (product > 0) & (product < jnp.inf)
+    return jnp.where(ordinary, above * inverse_root, jnp.nan)
+
+
+def _iterated_inverse_root(x: Array) -> Array:
+    inverse_root = _from_bits(_INVERSE_ROOT_BITS - (_bits(x) >> 1))
     for _ in range(2):  # each raises the error to its fourth power
-        error = 1 - product * inverse_root * inverse_root
+        error = 1 - x * inverse_root * inverse_root
         inverse_root += inverse_root * error * (1 / 2 + error * (3 / 8 + error * (5 / 16)))
-    return jnp.where((above > 0) & (product > 0), above * inverse_root, jnp.nan)
+    return inverse_root
 
 
 def power_of_two(exponent: Array) -> Array:

@@ -19,6 +19,9 @@ from jaxinv.model.channel import (
 from jaxinv.model.decay import growth, growth_area
 from jaxinv.model.definition import Model, Run
 
+# Far beyond what any price allows, yet finite when multiplied by one.
+_MOST_MATERIAL = 1e200
+
 
 class Cycle(NamedTuple):
     """What happens under a policy: in one shipment cycle T, and in one production cycle T_v."""
@@ -37,7 +40,7 @@ def play(model: Model, channel: Channel, cycle_time: Array, shipments: Array) ->
     material_rate = channel.material_per_unit * channel.production_rate
     # Material that is free must cost nothing, even in an amount that overflows.
     material_area = growth_area(channel.material_decay, run.production_time)
-    material_area = jnp.where(material_area > 1e200, 1e200, material_area)
+    material_area = jnp.where(material_area > _MOST_MATERIAL, _MOST_MATERIAL, material_area)
     return Cycle(
         RetailerItems(
             shipments=1.0,
@@ -86,10 +89,12 @@ def policy_figures(
     purchase = channel.transfer_price * cycle.retailer.received
     retailer_bill = _bill(channel.retailer_prices, cycle.retailer) + purchase
     factory_margin = shipments * purchase - _bill(channel.factory_prices, cycle.factory)
+    material_rate = channel.material_per_unit * channel.production_rate
+    material = material_rate * growth(channel.material_decay, cycle.run.production_time)
     return {
         "shipment_quantity": cycle.retailer.received,
         "order_quantity": cycle.factory.dispatched,
-        "material_quantity": cycle.factory.material,
+        "material_quantity": jnp.where(material_rate == 0, cycle.factory.material, material),
         "retailer_profit": channel.revenue - retailer_bill * reciprocal(cycle_time),
         "manufacturer_profit": factory_margin * reciprocal(cycle.production_cycle),
         "production_time": cycle.run.production_time,

@@ -18,10 +18,11 @@ from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURE
 from jaxinv.model.registry import model_named
 from jaxinv.model.status import LAST_WITH_FIGURES, OVERLOADED, Status
 from jaxinv.solver import kernels
-from jaxinv.solver.blocks import Channels, Selection, new_column
+from jaxinv.solver.blocks import Channels, Selection
 from jaxinv.solver.compiled import Columns, Device, own_settings
 from jaxinv.solver.implicit import optimum_slopes
 from jaxinv.solver.lean import Effort
+from jaxinv.solver.memory import new_column
 from jaxinv.solver.policy import Policy
 
 BatchValues = Mapping[str, NDArray[np.float64]]

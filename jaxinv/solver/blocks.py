@@ -3,34 +3,28 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.solver.compiled import CPU_TILE, Columns, Device, Kernel, block_size
 from jaxinv.solver.devices import find_devices
+from jaxinv.solver.memory import borrowed_block, new_column
 from jaxinv.solver.policy import Policy
 
 # Some channels of an array whose last axis is the scenarios': a slice of that axis, or indices.
 Selection = tuple[Any, ...]
 _Item = TypeVar("_Item")
 
-# XLA reads an array in place only if it starts on such a boundary.
-_XLA_ALIGNMENT = 64
-# Linux maps whole stretches of this size at one stroke, and the rest of an array page by page.
-_HUGE_PAGE = 2**21
 # Fewer channels than this are not worth a thread of their own.
 _SMALLEST_SHARE = 256
 # A thread sleeps while it hands a block to XLA and takes it back, and these fill the gaps.
 _SPARE_THREADS = 2
 _WHOLE_COLUMNS = {"status": np.int8, "shipments": np.int32}
-
-_spare_blocks: dict[int, list[NDArray[np.float64]]] = {}
 
 
 class Channels:
@@ -65,7 +59,7 @@ class Channels:
     def picks(self, flat_indices: NDArray[np.intp]) -> list[Selection]:
         """The given channels, as blocks that share out evenly among the threads."""
         pieces = max(min(self._threads, len(flat_indices) // _SMALLEST_SHARE), 1)
-        pieces *= max(-(-len(flat_indices) // (pieces * self._block_size)), 1)
+        pieces *= max(math.ceil(len(flat_indices) / (pieces * self._block_size)), 1)
         return [
             np.unravel_index(piece, self.shape) for piece in np.array_split(flat_indices, pieces)
         ]
@@ -84,7 +78,7 @@ class Channels:
             count, given = math.prod(shape), argument
             if isinstance(argument, Policy):
                 given = self._pack_policy(argument, selection)
-            with _borrowed_block(self._block_size) as block:
+            with borrowed_block(self._block_size) as block:
                 self._pack(block, selection)
                 columns = search(self._model, self._device, block, count, given)
                 policy = Policy._make(columns[name] for name in Policy._fields)
@@ -109,7 +103,7 @@ class Channels:
             picked = values[selection]
             row[: picked.size].reshape(picked.shape)[...] = picked
         # Stale channels in the last tile could keep its loops running for nothing.
-        block[:, picked.size : -(-picked.size // CPU_TILE) * CPU_TILE] = block[:, :1]
+        block[:, picked.size : math.ceil(picked.size / CPU_TILE) * CPU_TILE] = block[:, :1]
 
     def _pack_policy(self, policy: Policy, selection: Selection) -> Policy:
         picked = (np.broadcast_to(field, self.shape)[selection] for field in policy)
@@ -127,30 +121,3 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def new_column(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """An empty array that is quick to fill."""
-    if math.prod(shape) * np.dtype(dtype).itemsize < _HUGE_PAGE:
-        return np.empty(shape, dtype)
-    return _aligned(shape, dtype, _HUGE_PAGE)
-
-
-def _aligned(shape: tuple[int, ...], dtype: DTypeLike, alignment: int) -> NDArray[Any]:
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + 2 * alignment, np.uint8)
-    start = -memory.ctypes.data % alignment
-    return memory[start : start + size].view(dtype).reshape(shape)
-
-
-@contextmanager
-def _borrowed_block(size: int) -> Iterator[NDArray[np.float64]]:
-    """A block to pack channels in. It is kept for later calls, so that its pages stay mapped."""
-    spares = _spare_blocks.setdefault(size, [])
-    try:
-        block = spares.pop()
-    except IndexError:
-        block = _aligned((len(PARAMETERS), size), np.float64, _XLA_ALIGNMENT)
-        block[...] = 1
-    yield block
-    spares.append(block)

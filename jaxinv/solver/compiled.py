@@ -28,7 +28,7 @@ Device = Any  # a jax.Device, which is not a type to a checker
 # The channels in a tile, on a CPU: their intermediate results then stay in the fastest caches.
 CPU_TILE = 512
 # On a CPU, large enough to hide the Python around a call, and small enough to share out evenly.
-# The odd tile keeps the 23 rows of a block from competing for one cache set.
+# The extra tile keeps the 23 rows of a block from competing for one cache set.
 _CPU_BLOCK = 2**15 + CPU_TILE
 _ACCELERATOR_BLOCK = 2**20
 
@@ -59,21 +59,24 @@ class Kernel:
     ) -> Columns:
         """Run on the first `count` channels of `block`, which has a row for each parameter."""
         arguments = (block, np.int64(count), argument)
-        key = (self, model, device)
         with own_settings():
-            if key not in _programs:
-                with _compiling, jax.default_device(device):
-                    if key not in _programs:
-                        _programs[key] = _compile(
-                            self.traceable(model, device.platform), device, arguments
-                        )
-            stacked = _programs[key](*arguments)
+            stacked = self._program(model, device, arguments)(*arguments)
         return dict(zip(stacked.names, np.asarray(stacked.rows), strict=True))
 
     def traceable(self, model: str, platform: str) -> Any:
         """The jitted program, not yet compiled."""
         tile = self.cpu_tile if platform == "cpu" else block_size(platform)
         return jax.jit(_tiled(self, model_named(model), tile))
+
+    def _program(self, model: str, device: Device, arguments: tuple[Any, ...]) -> Any:
+        """Compiled by the first thread to ask, while the others wait."""
+        key = (self, model, device)
+        if key not in _programs:
+            with _compiling, jax.default_device(device):
+                if key not in _programs:
+                    traceable = self.traceable(model, device.platform)
+                    _programs[key] = _compile(traceable, device, arguments)
+        return _programs[key]
 
 
 def block_size(platform: str) -> int:

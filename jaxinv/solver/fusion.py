@@ -10,10 +10,13 @@ _Tree = TypeVar("_Tree")
 
 
 def together(results: _Tree) -> _Tree:
-    """The same float arrays, all of one shape, computed once and in a single loop.
+    """The same float arrays, all of one shape, computed once and in a single loop."""
+    return lax.platform_dependent(results, cpu=_through_reduction, default=lambda same: same)
 
-    XLA's CPU backend gives each result a loop of its own, and repeats in it all the arithmetic that
-    leads there. Only a reduction may have several results, so this takes the largest of two copies.
+
+def _through_reduction(results: _Tree) -> _Tree:
+    """XLA's CPU backend gives each result a loop of its own, and repeats in it all the arithmetic
+    that leads there. Only a reduction may have several, so this takes the larger of two copies.
     """
     arrays, structure = jax.tree.flatten(results)
     copies = [jnp.broadcast_to(array, (2, *array.shape)) for array in arrays]

@@ -4,7 +4,7 @@ The best n is locally constant. The best T either makes the cost's slope zero or
 1, so it moves with a parameter in whatever way keeps that true.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -23,17 +23,17 @@ from jaxinv.solver.policy import Policy
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def best_cycle_time(model: Model, values: Values, policy: Policy) -> Array:
+def _best_cycle_time(model: Model, values: Values, policy: Policy) -> Array:
     """The T of the best `policy`, as a function of the values that autodiff sees to any order."""
     return policy.cycle_time
 
 
-@best_cycle_time.defjvp
+@_best_cycle_time.defjvp
 def _best_cycle_time_jvp(
     model: Model, primals: tuple[Values, Policy], tangents: tuple[Values, Any]
 ) -> tuple[Array, Array]:
     values, policy = primals
-    cycle_time = best_cycle_time(model, values, policy)
+    cycle_time = _best_cycle_time(model, values, policy)
     on_bound = _is_held_by_bound(model, values, policy)
 
     def condition(values: Values, time: Array) -> Array:
@@ -49,11 +49,28 @@ def _best_cycle_time_jvp(
     return cycle_time, -by_values / by_time
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def best_profit(model: Model, values: Values, policy: Policy) -> Array:
+    """The channel profit of the best `policy`, likewise. Only its second derivative moves T."""
+    return channel_profit(model, values, policy.cycle_time, policy.shipments)
+
+
+@best_profit.defjvp
+def _best_profit_jvp(
+    model: Model, primals: tuple[Values, Policy], tangents: tuple[Values, Any]
+) -> tuple[Array, Array]:
+    values, policy = primals
+    moving = policy._replace(cycle_time=_best_cycle_time(model, values, policy))
+    gradient = profit_gradient(model, values, moving)
+    change = reduce(jnp.add, (gradient[name] * tangents[0][name] for name in values))
+    return best_profit(model, values, policy), change
+
+
 def profit_gradient(model: Model, values: Values, policy: Policy) -> Values:
     """The best channel profit's derivative in each value, which must have the policy's shape.
 
-    Cheaper than going through `best_cycle_time`: inside the feasible set the move of T earns
-    nothing (the envelope theorem), and on a bound it earns the bound's multiplier.
+    Inside the feasible set the move of T earns nothing (the envelope theorem). On a bound it earns
+    the bound's multiplier for each unit of load that is freed.
     """
     time, shipments = policy.cycle_time, policy.shipments
 
@@ -66,7 +83,8 @@ def profit_gradient(model: Model, values: Values, policy: Policy) -> Values:
     profit_by_value, profit_by_time = jax.grad(total_profit, (0, 1))(values, time)
     load_by_value, load_by_time = jax.grad(total_load, (0, 1))(values, time)
     on_bound = _is_held_by_bound(model, values, policy)
-    multiplier = jnp.where(on_bound, profit_by_time * reciprocal(load_by_time), 0.0)
+    multiplier = jnp.where(on_bound, profit_by_time, 0.0)
+    multiplier *= reciprocal(jnp.where(on_bound, load_by_time, 1.0))
     return {name: profit_by_value[name] - multiplier * load_by_value[name] for name in values}
 
 
@@ -75,7 +93,7 @@ def optimum_slopes(model: Model, values: Values, policy: Policy) -> dict[str, Ar
     """Derivatives of the best channel profit, T and q, by parameter along a new first axis."""
 
     def outputs(values: Values) -> dict[str, Array]:
-        time = best_cycle_time(model, values, policy)
+        time = _best_cycle_time(model, values, policy)
         figures = policy_figures(model, build_channel(values), time, policy.shipments)
         return {
             "channel_profit": channel_profit(model, values, time, policy.shipments),

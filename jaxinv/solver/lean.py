@@ -77,7 +77,7 @@ def lean_search(model: Model, channel: Channel, effort: Effort) -> Policy:
     inside = load(model, channel, best.cycle_time, best.shipments) < 1
     unrivalled = best.cost < rough.constant + model.rival_floor(channel)
     certain = inside & unrivalled & (~may_peak_at_one(rough, best.cost) | (effort.climbs > 1))
-    return settle(Peak(*best, on_bound=~inside), certain)
+    return settle(Peak(**best._asdict(), on_bound=~inside), certain)
 
 
 def _climb(

@@ -24,7 +24,7 @@ from jaxinv.model.profit import channel_profit
 from jaxinv.model.registry import model_named
 from jaxinv.model.status import LAST_WITH_FIGURES
 from jaxinv.solver.compiled import own_settings
-from jaxinv.solver.implicit import best_cycle_time
+from jaxinv.solver.implicit import best_profit
 from jaxinv.solver.thorough import thorough_search
 
 
@@ -76,7 +76,7 @@ def _optimal_profit(model: Model, values: Values) -> Array:
         for name, parameter in PARAMETERS.items()
     }
     policy = thorough_search(model, build_channel(searched))
-    profit = channel_profit(model, values, best_cycle_time(model, values, policy), policy.shipments)
+    profit = best_profit(model, values, policy)
     return _total(profit, possible & (policy.status <= LAST_WITH_FIGURES))
 
 

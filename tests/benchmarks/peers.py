@@ -4,7 +4,6 @@ None checks the bounds, a rival peak or zero decay. Each takes one row of 23 val
 returns the best profits.
 """
 
-import itertools
 import math
 
 import jax
@@ -40,13 +39,14 @@ def scipy_loop(rows):
 
     def best(row):
         highest = -math.inf
-        for n in itertools.count(1):
+        for n in range(1, 10_001):
             found = minimize_scalar(
                 lambda t, n=n: -profit(math, row, t, n), bounds=(0.01, 3), method="bounded"
             )
             if -found.fun < highest:
-                return highest
+                break
             highest = -found.fun
+        return highest
 
     return np.array([best(row) for row in rows.tolist()])
 

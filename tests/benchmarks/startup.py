@@ -1,4 +1,4 @@
-"""`jaxinv solve`, with an empty compile cache and with a full one, beside importing JAX and pandas."""
+"""`jaxinv solve`, with an empty and a full compile cache, beside importing JAX and pandas."""
 
 import itertools
 import os

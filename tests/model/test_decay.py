@@ -3,7 +3,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from jaxinv.model.arithmetic import reciprocal
+from jaxinv.model.arithmetic import reciprocal, root_of_ratio
 from jaxinv.model.decay import growth, growth_area, growth_time
 
 TIME = 0.7
@@ -53,3 +53,11 @@ def test_the_reciprocal_is_right_to_the_last_bit_at_every_size_and_sign():
     x = 10 ** random.uniform(-300, 300, 100_000) * random.choice([-1, 1], 100_000)
     with jax.enable_x64(True):
         np.testing.assert_array_max_ulp(np.asarray(reciprocal(x)), 1 / x, maxulp=1)
+
+
+def test_the_root_of_a_ratio_is_right_to_the_last_bits_or_nan():
+    above, below = 10 ** np.random.default_rng(0).uniform(-100, 100, (2, 100_000))
+    with jax.enable_x64(True):
+        np.testing.assert_allclose(root_of_ratio(above, below), np.sqrt(above / below), rtol=1e-15)
+        edges = root_of_ratio(np.array([0, 1, -1, np.inf, 1]), np.array([1, 0, -1, 1, np.inf]))
+    assert np.isnan(edges).all()

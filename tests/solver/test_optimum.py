@@ -174,6 +174,15 @@ def test_balanced_is_the_classic_joint_lot_size_without_decay_or_defects():
     assert best.joint_profit.item() == pytest.approx(-1903.287, abs=5e-4)
 
 
+def test_free_material_costs_nothing_even_in_an_amount_that_overflows():
+    endless = CLASSIC | {"product_holding_cost": 0, "material_deterioration": 5}
+    without, free = (
+        solve(one_channel(**endless | {"material_per_unit": r}), "balanced") for r in (0, 1)
+    )
+    assert free.joint_profit == without.joint_profit
+    assert (without.material_quantity.item(), free.material_quantity.item()) == (0, np.inf)
+
+
 def test_a_tie_goes_to_the_smallest_count():
     # With ρ = ½ the classic cost at n and at n + 1 is the same where S·h_b = n(n + 1)·A·h_v/2.
     tied = CLASSIC | {"production_rate": 2000, "setup_cost": 20 * 25 * 2 / 5}
