@@ -42,7 +42,7 @@ def _rough_run(channel: Channel) -> RoughRun:
 
 
 def _rival_floor(channel: Channel) -> Array:
-    """Rivals lie on or near the bound, where the factory holds about half a shipment's worth."""
+    """Rivals lie on or near the bound, where nearly half of the spare output is in stock."""
     keeping = channel.factory_prices.product_stock + channel.material_keeping_price
     return waste_floor(channel, 0.4 * keeping) + retailer_floor(channel)
 

@@ -7,13 +7,17 @@ JTP is a sum of channel profits, each of which depends on one retailer's (T, n) 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from jax import Array
+import jax.numpy as jnp
+from jax import Array, lax
 
 from jaxinv.model.arithmetic import quotient
 from jaxinv.model.parameters import pass_rate
 
 # The 23 parameters, by long name.
 Values = Mapping[str, Array]
+# A slower decay is taken as none, with its derivatives kept. It changes no digit of a profit, and
+# would put the bounds, at about 1/θ, where the formulas overflow.
+_NO_DECAY = 1e-40
 
 
 class RetailerItems(NamedTuple):
@@ -101,13 +105,14 @@ def build_channel(values: Values) -> Channel:
     prices: dict[str, Array] = {}
     for item, price in cost_terms(values).values():
         prices[item] = prices[item] + price if item in prices else price
+    decay = values["product_deterioration"]
     flow = quotient(values["demand"], pass_rate(values))
     return Channel(
         production_rate=values["production_rate"],
         demand=values["demand"],
         gross_demand=flow,
         line_share=quotient(flow, values["production_rate"]),
-        product_decay=values["product_deterioration"],
+        product_decay=decay - jnp.where(decay < _NO_DECAY, lax.stop_gradient(decay), 0.0),
         material_decay=values["material_deterioration"],
         material_per_unit=values["material_per_unit"],
         revenue=values["retail_price"] * values["demand"],

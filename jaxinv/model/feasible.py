@@ -44,8 +44,7 @@ def meets_bound(model: Model, channel: Channel, cycle_time: Array, shipments: Ar
 def longest_ready_cycle(channel: Channel) -> Array:
     """−ln(ρ)/θ, the T at which T_p = T. Infinite without decay."""
     slack = (1 - channel.line_share) / channel.line_share
-    # abs, since a rate of −0.0 would turn the bound to −∞.
-    return growth_time(jnp.ones_like(slack), slack) / abs(channel.product_decay)
+    return growth_time(jnp.ones_like(slack), slack) / channel.product_decay
 
 
 @partial(jax.jit, static_argnums=0)

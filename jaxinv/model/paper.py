@@ -11,6 +11,13 @@ from jaxinv.model.decay import growth, growth_area, growth_time
 from jaxinv.model.definition import Bound, Model, RoughRun, Run
 from jaxinv.model.production import overflow_time, retailer_floor, shipment_line_time, waste_floor
 
+# Below this n + ρ, the lag is a large part of a run.
+_FEW_SHIPMENTS = 7
+# Negative stock gives profit another peak only if ρ is under about 0.02, and a unit's decay costs
+# under about 0.085 of its holding. These leave room on both.
+_SMALL_CHANNEL = 0.03
+_CHEAP_DECAY = 0.1
+
 
 def _run(channel: Channel, cycle_time: Array, shipments: Array, *, idle_sign: int) -> Run:
     """T_p (Eq. 10), T_s (Eq. 13) and the manufacturer's stock (Eq. 15)."""
@@ -60,19 +67,20 @@ def _rival_floor(channel: Channel, *, stock_turns_negative: bool) -> Array:
     """Rivals lie on the bound, or where the stock is negative."""
     decay, share = channel.product_decay, channel.line_share
     factory = channel.factory_prices
-    # On the bound a run lasts about (1/ρ − ρ)/θ plus two cycles, and never much under 2(1 − ρ)/θ.
+    # On the bound a run lasts nearly 2(1 − ρ)/θ or more, which sets the least stock that it holds.
     keeping = factory.product_stock * (1 - share) / 4 + channel.material_keeping_price * 0.9
-    longest_run = 1.7 * (1 / share - share) / decay  # as long as it has seven shipments or more
-    lost_margin = channel.factory_margin * channel.gross_demand * share  # over n + ρ
+    # The lag loses this much over n + ρ. With many shipments, that is T times this over the run's
+    # length, which is then under `longest_run`.
+    lost_margin = channel.factory_margin * channel.gross_demand * share
+    longest_run = 1.7 * (1 / share - share) / decay
     many_shipments = retailer_floor(channel, 2 * jnp.maximum(lost_margin, 0) / longest_run)
-    few_shipments = retailer_floor(channel) + jnp.minimum(
-        lost_margin / 7, lost_margin / (1 + share)
-    )
+    least_loss = jnp.minimum(lost_margin / _FEW_SHIPMENTS, lost_margin / (1 + share))
+    few_shipments = retailer_floor(channel) + least_loss
     floor = waste_floor(channel, keeping) + jnp.minimum(many_shipments, few_shipments)
     if not stock_turns_negative:
         return floor
-    # Negative stock pays only if the channel is small, and what decays meanwhile is cheap.
-    outweighed = 10 * channel.making_price * decay >= factory.product_stock * (1 - share / 0.03)
+    reward = factory.product_stock * (1 - share / _SMALL_CHANNEL)
+    outweighed = channel.making_price * decay >= _CHEAP_DECAY * reward
     return jnp.where(outweighed | (decay == 0), floor, -jnp.inf)
 
 

@@ -82,8 +82,8 @@ def _interval(
     """Where a branch lies at each n. Its start is infinite if nothing makes long cycles dear."""
     rough = rough_cost(model, channel)
     runs = shipments + rough.lag
-    lifetime = 1 / abs(channel.product_decay * runs)  # the T at which θT_v is about 1
-    material_lifetime = 1 / abs(channel.material_decay * channel.line_share * runs)
+    lifetime = 1 / (channel.product_decay * runs)  # the T at which θT_v is about 1
+    material_lifetime = 1 / abs(channel.material_decay * channel.line_share * runs)  # it may be −0
     start = jnp.fmin(
         jnp.minimum(_NEAR_START_SHARE * longest, lifetime), rough_cycle_time(rough, shipments)
     )

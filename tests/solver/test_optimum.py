@@ -21,6 +21,9 @@ from tests.solving import (
 )
 
 every_model = pytest.mark.parametrize("model", MODEL_NAMES)
+every_route = pytest.mark.parametrize(
+    "searches", [batch._SEARCHES, batch._SEARCHES[-1:]], ids=["all", "thorough"]
+)
 
 
 def mixed(count, seed):
@@ -85,9 +88,7 @@ def test_brute_force_finds_nothing_better(model):
 
 
 @every_model
-@pytest.mark.parametrize(
-    "searches", [batch._SEARCHES, batch._SEARCHES[-1:]], ids=["all", "thorough"]
-)
+@every_route
 def test_channels_that_mislead_a_simpler_search(model, searches, monkeypatch):
     monkeypatch.setattr(batch, "_SEARCHES", searches)
     assert_brute_force_finds_nothing_better(read_channels("traps.csv")[1], model)
@@ -140,11 +141,15 @@ def test_the_answer_does_not_depend_on_units(model, exponents):
 
 
 @every_model
-@pytest.mark.parametrize("decay", [1e-13, 1e-30, 1e-150, 1e-300, 5e-324, -0.0])
-def test_vanishing_decay_is_no_decay(model, decay):
-    values = draws.near(20) | {"material_deterioration": np.zeros((20, 1))}
-    without = solve(values | {"product_deterioration": np.zeros((20, 1))}, model)
-    vanishing = solve(values | {"product_deterioration": np.full((20, 1), decay)}, model)
+@pytest.mark.parametrize("decay", [1e-13, 1e-30, 1e-39, 1e-150, 1e-300, 5e-324, -0.0])
+@every_route
+def test_vanishing_decay_is_no_decay(model, decay, searches, monkeypatch):
+    monkeypatch.setattr(batch, "_SEARCHES", searches)
+    rates = ("material_deterioration", "product_deterioration")
+    without, vanishing = (
+        solve(draws.near(20) | dict.fromkeys(rates, np.full((20, 1), rate)), model)
+        for rate in (0.0, decay)
+    )
     np.testing.assert_array_equal(vanishing.shipments, without.shipments)
     np.testing.assert_allclose(vanishing.joint_profit, without.joint_profit, rtol=1e-12)
 
