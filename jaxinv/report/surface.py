@@ -98,7 +98,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
         remarks = list(view.remarks)
         if not view.is_slice:
             marks = _dots(ax, column, values, places)
-            if hidden := np.isnan(places).any(axis=0).sum():
+            if hidden := int(np.isnan(places).any(axis=0).sum()):
                 remarks.append(f"Not drawn, for an empty cell: {counted(hidden, 'scenario')}.")
         elif len(view.axes) == 1:
             marks = _line(ax, view.axes[0], column, values, status)

@@ -92,7 +92,7 @@ def _total(profit: Array, present: Array) -> Array:
 
 
 def _broadcast(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
-    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+    if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
         raise InputError(
             "This needs float64, which JAX has off. Call "
             "jax.config.update('jax_enable_x64', True) at the start of the program, "

@@ -32,7 +32,7 @@ def policies_section(reader: Reader) -> Section:
         shipments = (np.delete(block, broken, axis=0) if broken.size else block).astype(np.intp)
         np.add.at(alone.ravel(), (shipments * len(names) + np.arange(len(names))).ravel(), 1)
         together.add(shipments)
-        solved, most = solved + len(shipments), max(most, shipments.max(initial=0))
+        solved, most = solved + len(shipments), max(most, int(shipments.max(initial=0)))
 
     retailers, counts = np.nonzero(alone[: most + 1].T)
     each = pd.DataFrame(
