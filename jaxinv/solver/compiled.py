@@ -99,7 +99,7 @@ def own_settings() -> Iterator[None]:
 
 
 def _compile(program: Any, device: Device, arguments: tuple[Any, ...]) -> Any:
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = jax.sharding.make_single_device_sharding(device)
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments
     )
