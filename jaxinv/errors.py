@@ -1,9 +1,13 @@
 """The exceptions and the warning that jaxinv raises, and wording that their messages share."""
 
+import contextlib
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import ModuleType
+
+_FOR_COMMAND = ContextVar("for_command", default=False)
 
 
 class JaxinvError(Exception):
@@ -16,6 +20,50 @@ class InputError(JaxinvError, ValueError):
 
 class JaxinvWarning(UserWarning):
     """The work goes on, but the input may not mean what its author intended."""
+
+
+@contextlib.contextmanager
+def wording_for(*, command: bool) -> Iterator[None]:
+    """Word this block's messages for a user of the command, or for one of Python, the default.
+
+    Another thread or process does not inherit the choice: hand it `is_for_command()`.
+    """
+    before = _FOR_COMMAND.set(command)
+    try:
+        yield
+    finally:
+        _FOR_COMMAND.reset(before)
+
+
+def is_for_command() -> bool:
+    """Whether messages are now worded for a user of the command."""
+    return _FOR_COMMAND.get()
+
+
+def worded(*, python: str, command: str) -> str:
+    """The words that suit the reader. Call it when the message is made, never at import."""
+    return command if is_for_command() else python
+
+
+def option(name: str, value: object = None) -> str:
+    """An argument as the reader would type it.
+
+    | Call                        | In Python        | For the command |
+    | `option("chunk_size")`      | `chunk_size=`    | `--chunk-size`  |
+    | `option("overwrite", True)` | `overwrite=True` | `--overwrite`   |
+    | `option("device", "cpu")`   | `device='cpu'`   | `--device cpu`  |
+    """
+    flag = f"--{name.replace('_', '-')}"
+    return worded(
+        python=f"{name}=" if value is None else f"{name}={value!r}",
+        command=flag if value is None or value is True else f"{flag} {value}",
+    )
+
+
+def how_to_resume() -> str:
+    """The sentence that ends the message of a run which failed on the way."""
+    overwrite = option("overwrite", True)
+    return f"Any finished parts are kept: repeat the run, without {overwrite}, to resume."
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ import typer
 from jaxinv.cli import analyze, init, paper, plot, report, run, sensitivity, simulate, solve
 from jaxinv.cli.interrupts import reliable_interrupts
 from jaxinv.cli.terminal import note, say
-from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
+from jaxinv.errors import InputError, JaxinvError, JaxinvWarning, wording_for
 from jaxinv.solver.cache import use_compile_cache
 from jaxinv.version import __version__
 
@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
     try:
-        with reliable_interrupts(), warnings.catch_warnings():
+        with reliable_interrupts(), wording_for(command=True), warnings.catch_warnings():
             warnings.simplefilter("default", JaxinvWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="jaxinv")

@@ -1,7 +1,6 @@
 """Move channels between NumPy arrays and the kernels' blocks, on every core."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv.machine import core_count
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.solver.compiled import CPU_TILE, Columns, Device, Kernel, block_size
 from jaxinv.solver.devices import find_devices
@@ -114,10 +114,3 @@ class Channels:
             if name not in self.columns:
                 self.columns[name] = new_column(self.shape, _WHOLE_COLUMNS.get(name, np.float64))
             return self.columns[name]
-
-
-def core_count() -> int:
-    """The cores that this process may use, which a job scheduler may have narrowed."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, option
 from jaxinv.solver.compiled import Device, own_settings
 
 # Lost when added to 1 in any format narrower than float64.
@@ -24,7 +24,7 @@ def find_devices(kind: str | None = None) -> list[Device]:
     except RuntimeError as error:
         remedy = (
             'For an NVIDIA GPU, run pip install ".[cuda]" in jaxinv\'s source folder. '
-            "To do without one, use --device cpu."
+            f"To do without one, use {option('device', 'cpu')}."
             if kind == "gpu"
             else "Check the JAX_PLATFORMS variable."
         )
@@ -35,7 +35,7 @@ def find_devices(kind: str | None = None) -> list[Device]:
         if device.platform != "cpu" and not has_float64(device):
             raise InputError(
                 f"The {describe_devices([device])} cannot compute in float64, which the results "
-                "need. Use --device cpu."
+                f"need. Use {option('device', 'cpu')}."
             )
     return devices
 

@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from jaxinv.errors import InputError
+from jaxinv.machine import available_memory
 from jaxinv.model.status import STATUS_NAMES
 from jaxinv.store.layout import Span
 from jaxinv.store.lookup import unknown
-from jaxinv.store.memory import available_memory
 from jaxinv.store.names import WideNames
 from jaxinv.store.reading import read_part
 from jaxinv.store.snapshot import Snapshot

@@ -10,13 +10,13 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxinv.errors import InputError, JaxinvError, import_extra
+from jaxinv.errors import InputError, JaxinvError, how_to_resume, import_extra, option
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
 from jaxinv.store.wording import counted, listed
 from jaxinv.store.writing import Destination
-from jaxinv.sweep.job import HOW_TO_RESUME, Job
+from jaxinv.sweep.job import Job
 from jaxinv.sweep.plan import chunks_that_fit
 from jaxinv.sweep.provenance import draws_the_same
 from jaxinv.version import __version__
@@ -83,7 +83,7 @@ class ClusterWorkers:
         except self._distributed.KilledWorker as error:
             raise JaxinvError(
                 "Several Dask workers died on the same part. If they ran out of memory, a smaller "
-                f"--chunk-size needs less. {HOW_TO_RESUME}"
+                f"{option('chunk_size')} needs less. {how_to_resume()}"
             ) from error
         except (
             CancelledError,
@@ -91,7 +91,7 @@ class ClusterWorkers:
             self._distributed.client.ClosedClientError,
         ) as error:
             raise JaxinvError(
-                f"The Dask scheduler was lost, or cancelled the work. {HOW_TO_RESUME}"
+                f"The Dask scheduler was lost, or cancelled the work. {how_to_resume()}"
             ) from error
         finally:
             for future in in_flight:
@@ -138,7 +138,7 @@ def _check_worker(job: Job, staging: Path) -> None:
     except OSError as error:
         raise InputError(
             f"A worker cannot see or write to {staging.parents[1]} ({error.strerror}). Choose a "
-            "folder with --out that every worker has under that same path."
+            f"folder with {option('out')} that every worker has under that same path."
         ) from error
     if not draws_the_same(job.solver.design, job.sample_check):
         raise InputError(
@@ -158,6 +158,6 @@ def _write_part(
         _check_worker(job, destination.staging)
         device = find_devices(kind)[0]
     except InputError as error:
-        raise JaxinvError(f"A Dask worker cannot go on. {error} {HOW_TO_RESUME}") from error
+        raise JaxinvError(f"A Dask worker cannot go on. {error} {how_to_resume()}") from error
     # The run removes its staging folder when it ends, for whatever reason.
     return job.write(destination, Span(start, stop), device, destination.staging.exists)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from jaxinv.errors import JaxinvError
+from jaxinv.errors import JaxinvError, how_to_resume, option
 from jaxinv.spec.document import from_document, to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
@@ -19,7 +19,7 @@ from jaxinv.store.writing import Destination
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.designs.rows import Design
-from jaxinv.sweep.job import HOW_TO_RESUME, Job, Workers
+from jaxinv.sweep.job import Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
 from jaxinv.sweep.regret import base_policy
@@ -120,9 +120,9 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise JaxinvError(
-            f"Cannot write the results to {folder}: {error}. {HOW_TO_RESUME}"
+            f"Cannot write the results to {folder}: {error}. {how_to_resume()}"
         ) from error
     except MemoryError as error:
         raise JaxinvError(
-            f"Out of memory; a smaller --chunk-size needs less. {HOW_TO_RESUME}"
+            f"Out of memory; a smaller {option('chunk_size')} needs less. {how_to_resume()}"
         ) from error

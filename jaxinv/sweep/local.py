@@ -12,7 +12,8 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-from jaxinv.solver.blocks import core_count
+from jaxinv.errors import is_for_command, wording_for
+from jaxinv.machine import core_count
 from jaxinv.solver.compiled import Device
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
@@ -51,12 +52,13 @@ class LocalWorkers:
         free: queue.SimpleQueue[Device] = queue.SimpleQueue()
         for device in itertools.islice(itertools.cycle(self._devices), lanes):
             free.put(device)
-        ending = threading.Event()
+        ending, for_command = threading.Event(), is_for_command()
 
         def write(span: Span) -> Part:
             device = free.get()
             try:
-                return job.write(destination, span, device, is_wanted=lambda: not ending.is_set())
+                with wording_for(command=for_command):
+                    return job.write(destination, span, device, lambda: not ending.is_set())
             finally:
                 free.put(device)
 

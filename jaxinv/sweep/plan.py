@@ -5,10 +5,10 @@ import numbers
 from collections.abc import Iterable, Iterator
 from typing import TypeGuard
 
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, option, worded
+from jaxinv.machine import available_memory
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.layout import Span
-from jaxinv.store.memory import available_memory
 from jaxinv.store.tables import bytes_per_scenario
 from jaxinv.store.wording import byte_size
 
@@ -27,22 +27,28 @@ _PARTS_OVER_CHUNKS = 8
 def check_options(chunk_size: object, shard: object, overwrite: bool) -> None:
     """Raise InputError for options that make no sense, whatever the spec."""
     if chunk_size is not None and not (_is_whole(chunk_size) and chunk_size >= 1):
-        raise InputError(f"The chunk size must be a whole number, 1 or more, not {chunk_size!r}.")
+        raise InputError(
+            f"{option('chunk_size')} takes a whole number, 1 or more, not {chunk_size!r}."
+        )
     match shard:
         case None:
             return
         case (index, count) if _is_whole(index) and _is_whole(count):
             if not 0 <= index < count:
+                given = worded(
+                    python=f"({index}, {count}). In shard=(I, N)",
+                    command=f"{index}/{count}. In I/N",
+                )
                 raise InputError(
-                    f"There is no shard {index}/{count}. In I/N, N is 1 or more and I runs from "
-                    "0 to N - 1."
+                    f"There is no shard {given}, N is 1 or more and I runs from 0 to N - 1."
                 )
         case _:
             raise InputError(f"shard must be a pair of whole numbers like (0, 4), not {shard!r}.")
     if overwrite:
         raise InputError(
-            "--overwrite cannot go with --shard, since each shard would delete the others' work. "
-            "Delete the folder first, or choose another with --out."
+            f"{option('overwrite', True)} cannot go with {option('shard')}, since each shard would "
+            "delete the others' work. Delete the folder first, or choose another with "
+            f"{option('out')}."
         )
 
 
@@ -69,7 +75,7 @@ def chunks_that_fit(spec: Spec, chunk_size: int) -> int:
     if needed > (available := available_memory()):
         raise InputError(
             f"A chunk of {chunk_size:,} scenarios needs about {byte_size(needed)} of memory, and "
-            f"{byte_size(available)} are available. Use a smaller --chunk-size."
+            f"{byte_size(available)} are available. Use a smaller {option('chunk_size')}."
         )
     return int(available // needed)
 

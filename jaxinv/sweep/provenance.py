@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.errors import InputError, JaxinvWarning, option
 from jaxinv.spec.resolved import SAMPLED_DESIGNS, Spec
 from jaxinv.store.manifest import Manifest
 from jaxinv.sweep.designs.rows import Design
@@ -55,12 +55,12 @@ def check_continuity(design: Design, stored: Manifest) -> None:
             "The libraries installed here draw other samples from this seed than the stored run "
             f"has ({'; '.join(changes) or 'though their versions are the same'}), and the two must "
             "not be mixed. Install the versions in its manifest.json, or start afresh with "
-            "--overwrite or another --out."
+            f"{option('overwrite', True)} or another {option('out')}."
         )
     if (earlier := stored.versions.get("jaxinv")) != __version__:
         warnings.warn(
             f"The stored scenarios were solved by jaxinv {earlier}, and this is {__version__}. "
-            "To have every figure from one version, use --overwrite.",
+            f"To have every result from one version, use {option('overwrite', True)}.",
             JaxinvWarning,
             stacklevel=1,
         )

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from jaxinv.errors import JaxinvError
-from jaxinv.solver.blocks import core_count
+from jaxinv.machine import core_count
 from jaxinv.solver.devices import describe_devices, find_devices
 
 BENCHMARKS = ("solver", "startup", "end_to_end", "scaling", "tables", "analysis", "report")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, option
 from jaxinv.spec.resolved import Floats
 from jaxinv.store.reading import read_batches
 from jaxinv.store.results import Results
@@ -58,7 +58,7 @@ class Reader:
             if not np.array_equal(scenarios, np.arange(end, end + len(batch)) // width):
                 raise InputError(
                     f"The rows of {self._results.path / table} are out of order, so its files "
-                    "have been changed. Run the sweep again with --overwrite."
+                    f"have been changed. Run the sweep again with {option('overwrite', True)}."
                 )
             held.append(batch.slice(max(start - end, 0)))
             end += len(batch)
