@@ -1,6 +1,9 @@
-"""The models by name, and when to pick each."""
+"""The built-in models by name: when to pick each, and what each declares."""
 
 from jaxinv.errors import InputError, did_you_mean
+from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
+from jaxinv.model.declaration import Decision, Declaration
+from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS
 
 MODELS = {
     "paper_tables": "to reproduce the paper's tables",
@@ -21,3 +24,24 @@ def check_model(name: object) -> str:
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"Unknown model {name!r}.{did_you_mean(str(name), MODELS)} {MODEL_ADVICE}")
     return name
+
+
+def built_in(name: object) -> Declaration:
+    """The declaration of a built-in model, or an error that says which to pick."""
+    return _DECLARATIONS[check_model(name)]
+
+
+_DECLARATIONS = {
+    name: Declaration(
+        name=name,
+        chain=CHAIN_PARAMETERS,
+        per_retailer=RETAILER_PARAMETERS,
+        decisions=(Decision("shipments", (1, MAX_SHIPMENTS)), Decision("cycle_time")),
+        outputs=RETAILER_FIGURES[2:],
+        key_outputs=("shipment_quantity",),
+        totals=SCENARIO_FIGURES[1:],
+        costs=COST_COLUMNS,
+        has_line=True,
+    )
+    for name in MODELS
+}

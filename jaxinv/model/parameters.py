@@ -1,4 +1,4 @@
-"""Every parameter, declared once. Validation, aliases, `init` and the docs derive from this."""
+"""What a parameter is, and those of the built-in models, each declared once."""
 
 import math
 import sys
@@ -15,6 +15,19 @@ class Domain:
     highest: float
     description: str
 
+    @classmethod
+    def between(cls, low: float | None, high: float | None) -> "Domain":
+        """From `low` to `high`, both included. None or an infinity leaves that end open."""
+        largest = sys.float_info.max
+        lowest = -largest if low is None else max(float(low), -largest)
+        highest = largest if high is None else min(float(high), largest)
+        words = {
+            (True, True): f"from {lowest:.15g} to {highest:.15g}",
+            (True, False): f"{lowest:.15g} or more",
+            (False, True): f"{highest:.15g} or less",
+        }
+        return cls(lowest, highest, words.get((lowest > -largest, highest < largest), ""))
+
     def contains(self, value: Any) -> Any:
         """Elementwise, for a number or a NumPy or JAX array. NaN is outside."""
         return (value >= self.lowest) & (value <= self.highest)
@@ -27,8 +40,8 @@ SHARE = Domain(0.0, 1.0, "from 0 to 1")
 
 
 @dataclass(frozen=True)
-class Parameter:
-    """One input of the model.
+class NamedParameter:
+    """One input of a model.
 
     `symbols` are the paper's, and count only in their exact case. `example` holds the paper's
     Example 1: one value for the chain, or one for each of its two retailers.
@@ -38,69 +51,72 @@ class Parameter:
     symbols: tuple[str, ...]
     domain: Domain
     meaning: str
-    example: tuple[float, ...]
+    example: tuple[float, ...] = ()
 
     def complaint(self, value: float) -> str | None:
         """Why `value` is outside the domain and what would be right, or None if it is inside."""
         if self.domain.contains(value):
             return None
-        message = f"must be a finite number {self.domain.description}, not {value:.15g}."
-        if self.domain.highest <= 1 and self.domain.contains(value / 100):
+        wanted = f"a finite number {self.domain.description}".rstrip()
+        message = f"must be {wanted}, not {value:.15g}."
+        if 0 < self.domain.highest <= 1 and self.domain.contains(value / 100):
             message += f" For {value:.15g}%, write {value / 100:.15g}."
         return message
 
 
+Parameter = NamedParameter
+
 # fmt: off
 CHAIN_PARAMETERS = (
-    Parameter("production_rate", ("P",), POSITIVE,
-              "units that the line makes per unit time", (8000,)),
-    Parameter("material_order_cost", ("A_M",), NON_NEGATIVE,
-              "cost of ordering the material for one run", (300,)),
-    Parameter("setup_cost", ("S",), NON_NEGATIVE,
-              "cost of setting up one production run", (500,)),
-    Parameter("material_holding_cost", ("h_m",), NON_NEGATIVE,
-              "cost of holding a unit of material per unit time", (0.1,)),
-    Parameter("product_holding_cost", ("h_v",), NON_NEGATIVE,
-              "factory's cost of holding a unit of product per unit time", (0.3,)),
-    Parameter("reject_handling_cost", ("u",), NON_NEGATIVE,
-              "factory's cost for each unit that a retailer rejects", (3,)),
-    Parameter("material_cost", ("c_m",), NON_NEGATIVE,
-              "price of a unit of material", (0.5,)),
-    Parameter("production_cost", ("c_v",), NON_NEGATIVE,
-              "cost of making a unit of product", (1,)),
-    Parameter("material_per_unit", ("r",), NON_NEGATIVE,
-              "units of material in a unit of product", (1,)),
-    Parameter("material_deterioration", ("theta_m", "θ_m"), NON_NEGATIVE,
-              "rate at which material decays, per unit time", (0.05,)),
-    Parameter("product_deterioration", ("theta_v", "θ_v"), NON_NEGATIVE,
-              "rate at which product decays, per unit time", (0.05,)),
-    Parameter("defect_rate", ("lambda", "λ"), PROPER_SHARE,
-              "share of the product that is defective", (0.05,)),
-    Parameter("retail_price", ("p",), NON_NEGATIVE,
-              "price that customers pay for a unit", (50,)),
-    Parameter("wholesale_price", ("v",), NON_NEGATIVE,
-              "price that a retailer pays for a unit that passes inspection", (20,)),
+    NamedParameter("production_rate", ("P",), POSITIVE,
+                   "units that the line makes per unit time", (8000,)),
+    NamedParameter("material_order_cost", ("A_M",), NON_NEGATIVE,
+                   "cost of ordering the material for one run", (300,)),
+    NamedParameter("setup_cost", ("S",), NON_NEGATIVE,
+                   "cost of setting up one production run", (500,)),
+    NamedParameter("material_holding_cost", ("h_m",), NON_NEGATIVE,
+                   "cost of holding a unit of material per unit time", (0.1,)),
+    NamedParameter("product_holding_cost", ("h_v",), NON_NEGATIVE,
+                   "factory's cost of holding a unit of product per unit time", (0.3,)),
+    NamedParameter("reject_handling_cost", ("u",), NON_NEGATIVE,
+                   "factory's cost for each unit that a retailer rejects", (3,)),
+    NamedParameter("material_cost", ("c_m",), NON_NEGATIVE,
+                   "price of a unit of material", (0.5,)),
+    NamedParameter("production_cost", ("c_v",), NON_NEGATIVE,
+                   "cost of making a unit of product", (1,)),
+    NamedParameter("material_per_unit", ("r",), NON_NEGATIVE,
+                   "units of material in a unit of product", (1,)),
+    NamedParameter("material_deterioration", ("theta_m", "θ_m"), NON_NEGATIVE,
+                   "rate at which material decays, per unit time", (0.05,)),
+    NamedParameter("product_deterioration", ("theta_v", "θ_v"), NON_NEGATIVE,
+                   "rate at which product decays, per unit time", (0.05,)),
+    NamedParameter("defect_rate", ("lambda", "λ"), PROPER_SHARE,
+                   "share of the product that is defective", (0.05,)),
+    NamedParameter("retail_price", ("p",), NON_NEGATIVE,
+                   "price that customers pay for a unit", (50,)),
+    NamedParameter("wholesale_price", ("v",), NON_NEGATIVE,
+                   "price that a retailer pays for a unit that passes inspection", (20,)),
 )
 
 RETAILER_PARAMETERS = (
-    Parameter("demand", ("D",), POSITIVE,
-              "units that customers buy per unit time", (2000, 1500)),
-    Parameter("order_cost", ("A_R",), NON_NEGATIVE,
-              "cost of ordering, paid for each shipment", (100, 150)),
-    Parameter("shipment_cost", ("C_T",), NON_NEGATIVE,
-              "fixed freight cost of one shipment", (100, 150)),
-    Parameter("unit_freight_cost", ("C_t",), NON_NEGATIVE,
-              "freight cost of a unit", (0.6, 0.9)),
-    Parameter("holding_cost", ("h_b",), NON_NEGATIVE,
-              "retailer's cost of holding a unit per unit time", (0.4, 0.6)),
-    Parameter("inspection_cost", ("s",), NON_NEGATIVE,
-              "cost of inspecting a unit", (0.2, 0.3)),
-    Parameter("customer_return_cost", ("w",), NON_NEGATIVE,
-              "cost of a customer's return, on top of the refund", (10, 15)),
-    Parameter("false_reject_rate", ("alpha", "α"), PROPER_SHARE,
-              "share of good units that inspection rejects", (0.04, 0.06)),
-    Parameter("false_accept_rate", ("beta", "β"), SHARE,
-              "share of defective units that inspection passes", (0.08, 0.12)),
+    NamedParameter("demand", ("D",), POSITIVE,
+                   "units that customers buy per unit time", (2000, 1500)),
+    NamedParameter("order_cost", ("A_R",), NON_NEGATIVE,
+                   "cost of ordering, paid for each shipment", (100, 150)),
+    NamedParameter("shipment_cost", ("C_T",), NON_NEGATIVE,
+                   "fixed freight cost of one shipment", (100, 150)),
+    NamedParameter("unit_freight_cost", ("C_t",), NON_NEGATIVE,
+                   "freight cost of a unit", (0.6, 0.9)),
+    NamedParameter("holding_cost", ("h_b",), NON_NEGATIVE,
+                   "retailer's cost of holding a unit per unit time", (0.4, 0.6)),
+    NamedParameter("inspection_cost", ("s",), NON_NEGATIVE,
+                   "cost of inspecting a unit", (0.2, 0.3)),
+    NamedParameter("customer_return_cost", ("w",), NON_NEGATIVE,
+                   "cost of a customer's return, on top of the refund", (10, 15)),
+    NamedParameter("false_reject_rate", ("alpha", "α"), PROPER_SHARE,
+                   "share of good units that inspection rejects", (0.04, 0.06)),
+    NamedParameter("false_accept_rate", ("beta", "β"), SHARE,
+                   "share of defective units that inspection passes", (0.08, 0.12)),
 )
 # fmt: on
 

@@ -9,16 +9,18 @@ class Status(IntEnum):
     OPTIMAL = 0
     AT_CAPACITY = 1
     AT_SHIPMENT_LIMIT = 2
-    LINE_OVERLOADED = 3
-    INFEASIBLE = 4
-    INVALID = 5
-    UNBOUNDED = 6
-    NOT_CONVERGED = 7
+    AT_BOUND = 3
+    LINE_OVERLOADED = 4
+    INFEASIBLE = 5
+    INVALID = 6
+    UNBOUNDED = 7
+    NOT_CONVERGED = 8
 
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
-# Statuses up to this one come with figures; the rest have nulls.
-LAST_WITH_FIGURES = Status.LINE_OVERLOADED
+# Statuses up to this one come with a policy and its results; the rest have nulls.
+LAST_SOLVED = Status.LINE_OVERLOADED
+LAST_WITH_FIGURES = LAST_SOLVED
 # Line utilization above this is an overload. One channel on its bound uses exactly all of the line.
 OVERLOADED = 1 + 1e-9
 
@@ -31,4 +33,13 @@ STATUS_MEANINGS = {
     "invalid": "a value is outside its parameter's domain",
     "unbounded": "no finite, positive cycle time is best",
     "not_converged": "the solver failed, which is a bug in jaxinv",
+}
+# A user's own model has bounds and constraints of its own, and no promise of a smooth profit.
+OWN_STATUS_MEANINGS = {
+    "optimal": "the best policy, inside the bounds and constraints",
+    "at_bound": "the best policy, on a bound or a constraint",
+    "infeasible": "no policy was found that meets the constraints",
+    "invalid": STATUS_MEANINGS["invalid"],
+    "unbounded": "profit has no finite maximum",
+    "not_converged": "the search did not settle on a best policy",
 }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jaxinv.model.catalog import MODELS, PLANNING_MODEL
-from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS, Parameter
+from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS, NamedParameter
 
 # Room for the longest name and its value, so that the comments line up.
 _COMMENT_COLUMN = 31
@@ -57,11 +57,11 @@ def starter_spec() -> str:
     )
 
 
-def _setting(parameter: Parameter, position: int) -> str:
+def _setting(parameter: NamedParameter, position: int) -> str:
     return f"{parameter.name} = {parameter.example[position]}"
 
 
-def _commented(parameters: Sequence[Parameter]) -> str:
+def _commented(parameters: Sequence[NamedParameter]) -> str:
     return "\n".join(
         f"{_setting(parameter, 0):{_COMMENT_COLUMN}}# {parameter.symbols[0]}: {parameter.meaning}"
         for parameter in parameters

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from jaxinv.errors import did_you_mean
-from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES, Parameter
+from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES, NamedParameter
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.schema import OutputSection, Section, SweepSection, TopLevel
 
@@ -68,7 +68,7 @@ def number(value: object, place: Place) -> float:
         return math.nan
 
 
-def parameter_value(parameter: Parameter, value: object, place: Place) -> float:
+def parameter_value(parameter: NamedParameter, value: object, place: Place) -> float:
     """`value` as a float, with a problem recorded if the parameter cannot take it."""
     result = number(value, place)
     if not math.isnan(result) and (complaint := parameter.complaint(result)):
