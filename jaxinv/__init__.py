@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from jaxinv.solver.solution import Solution, solve
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
-    from jaxinv.store.results import Results, open_results
-    from jaxinv.sweep.run import run
+    from jaxinv.store.reading.results import Results, open_results
+    from jaxinv.sweep.launch import run
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
@@ -47,8 +47,8 @@ _HOMES = {
     "solver.solution": ("Solution", "solve"),
     "spec.load": ("load_spec",),
     "spec.resolved": ("Spec",),
-    "store.results": ("Results", "open_results"),
-    "sweep.run": ("run",),
+    "store.reading.results": ("Results", "open_results"),
+    "sweep.launch": ("run",),
 }
 
 __all__ = [

@@ -10,8 +10,8 @@ from jaxinv.spec.document import to_document
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Output, Spec, Sweep
 from jaxinv.store.layout import SCRATCH, Span
 from jaxinv.store.manifest import Manifest, Progress, write_manifest
-from jaxinv.store.results import open_results
-from jaxinv.store.writing import Destination, Piece, write_part
+from jaxinv.store.reading.results import open_results
+from jaxinv.store.writing.staging import Destination, Piece, write_part
 from jaxinv.sweep.designs.build import build_design
 
 

@@ -17,8 +17,8 @@ from jaxinv.analysis.measures.swings import swings_section
 from jaxinv.errors import JaxinvWarning
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
 from jaxinv.spec.resolved import SAMPLED_DESIGNS
-from jaxinv.store.results import Results, finished_results
-from jaxinv.store.wording import listed
+from jaxinv.store.phrases import listed
+from jaxinv.store.reading.results import Results, finished_results
 
 
 def analyze(results: Results | str | os.PathLike[str]) -> Analysis:

@@ -10,7 +10,7 @@ import typer
 import jaxinv
 from jaxinv.cli.options import AsJson
 from jaxinv.cli.terminal import say, say_rows_left_out, show_json, show_table
-from jaxinv.store.wording import percent
+from jaxinv.store.phrases import percent
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from jaxinv.cli.terminal import note
-from jaxinv.store.wording import counted
+from jaxinv.store.phrases import counted
 
 # A log gets a line after a quarter of the time so far, within these bounds: a few lines for a
 # short run, and a dozen an hour for a long one.

@@ -64,8 +64,8 @@ def run(
             loaded = load_spec(spec)
 
             from jaxinv.cli.run_summary import show_summary
+            from jaxinv.sweep.launch import run as run_sweep
             from jaxinv.sweep.plan import check_options
-            from jaxinv.sweep.run import run as run_sweep
 
             client = None
             if scheduler is not None:

@@ -3,9 +3,9 @@
 from jaxinv.cli.progress import RunProgress
 from jaxinv.cli.terminal import as_argument, note, say, show_table
 from jaxinv.model.status import STATUS_MEANINGS
-from jaxinv.store.cases import extreme_cases
-from jaxinv.store.results import Results
-from jaxinv.store.wording import counted, percent
+from jaxinv.store.phrases import counted, percent
+from jaxinv.store.reading.cases import extreme_cases
+from jaxinv.store.reading.results import Results
 
 # The table of extremes stays within a screen, whatever the run has.
 _SHOWN_FACTORS, _SHOWN_RETAILERS = 10, 4

@@ -50,7 +50,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Play a policy through time, and set its profit beside the model's."""
-    from jaxinv.store.lookup import retailer_position
+    from jaxinv.store.phrases import retailer_position
 
     spec = base_case(spec_file, model, assignments)
     counts, times = _numbers("--shipments", shipments), _numbers("--cycle-time", cycle_time)

@@ -12,10 +12,10 @@ from jaxinv.errors import InputError
 from jaxinv.model.status import STATUS_NAMES
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.resolved import Floats, Integers, Spec
-from jaxinv.store.lookup import retailer_position
-from jaxinv.store.names import WideNames
-from jaxinv.store.reading import take_rows
-from jaxinv.store.results import Results
+from jaxinv.store.contents import WideNames
+from jaxinv.store.phrases import retailer_position
+from jaxinv.store.reading.results import Results
+from jaxinv.store.reading.snapshot import take_rows
 
 Source = Results | str | os.PathLike[str]
 

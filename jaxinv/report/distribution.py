@@ -11,8 +11,7 @@ from jaxinv.report.colours import value_range
 from jaxinv.report.columns import Source
 from jaxinv.report.rankings import analysed
 from jaxinv.report.wording import TITLES, digits_for, number
-from jaxinv.store.lookup import unknown
-from jaxinv.store.wording import counted, percent
+from jaxinv.store.phrases import counted, percent, unknown
 
 _CAUSES = {"joint_profit": "have no figures", "regret": "cannot run that policy"}
 

@@ -15,8 +15,8 @@ from jaxinv.report.columns import STATUS, Column, Readings, retailer_column
 from jaxinv.report.regions import cell_edges, level_ticks
 from jaxinv.report.views import Grid, View
 from jaxinv.spec.resolved import Factor, Floats, Spec
-from jaxinv.store.names import WideNames
-from jaxinv.store.results import Results
+from jaxinv.store.contents import WideNames
+from jaxinv.store.reading.results import Results
 
 # A value takes 5⅓ bytes in the page, so these keep the slices within about 3 MB.
 _MOST_VALUES, _MOST_CELLS = 600_000, 30_000

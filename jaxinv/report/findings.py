@@ -10,8 +10,8 @@ from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
 from jaxinv.report.wording import digits_for, joined, number
 from jaxinv.spec.resolved import Spec
-from jaxinv.store.cases import Case
-from jaxinv.store.wording import counted, percent
+from jaxinv.store.phrases import counted, percent
+from jaxinv.store.reading.cases import Case
 
 # A sentence names this many retailers or factors, and leaves the rest to the tables.
 _MOST_NAMED = 3

@@ -16,10 +16,10 @@ from jaxinv.report.findings import find
 from jaxinv.report.saving import check_destination, write_file
 from jaxinv.report.views import Grid
 from jaxinv.spec.arguments import as_path
-from jaxinv.store.cases import Case, read_case
 from jaxinv.store.layout import REPORT
-from jaxinv.store.results import Results, folder_of, open_results
-from jaxinv.store.wording import counted
+from jaxinv.store.phrases import counted
+from jaxinv.store.reading.cases import Case, read_case
+from jaxinv.store.reading.results import Results, folder_of, open_results
 from jaxinv.version import __version__
 
 

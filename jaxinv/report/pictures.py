@@ -18,7 +18,7 @@ from jaxinv.report.shipments import plot_shipments
 from jaxinv.report.surface import columns_for, draw_view
 from jaxinv.report.views import Grid, View, choose_view, varied_factors
 from jaxinv.spec.resolved import Spec, level_count
-from jaxinv.store.results import Results
+from jaxinv.store.reading.results import Results
 
 # A figure for each of 50 retailers or 30 factors would bury the findings.
 _FEATURED = 2

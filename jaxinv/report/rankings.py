@@ -14,7 +14,7 @@ from jaxinv.errors import InputError
 from jaxinv.report import canvas
 from jaxinv.report.columns import Source
 from jaxinv.report.wording import number, shortened
-from jaxinv.store.lookup import unknown
+from jaxinv.store.phrases import unknown
 
 # As many bars as fit on a page.
 _MOST_BARS = 30

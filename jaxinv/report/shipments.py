@@ -13,10 +13,10 @@ from jaxinv.report import canvas
 from jaxinv.report.columns import Readings, Source, as_floats, retailer_column
 from jaxinv.report.views import Grid, held_values
 from jaxinv.report.wording import shortened
-from jaxinv.store.lookup import retailer_position
-from jaxinv.store.reading import column_names, take_rows
-from jaxinv.store.results import Results, finished_results
-from jaxinv.store.tables import shipment_counts
+from jaxinv.store.contents import shipment_counts
+from jaxinv.store.phrases import retailer_position
+from jaxinv.store.reading.results import Results, finished_results
+from jaxinv.store.reading.snapshot import column_names, take_rows
 
 # A line through no more points than this shows each of them.
 _MOST_MARKERS = 60

@@ -6,8 +6,7 @@ from jaxinv.analysis.simulator.simulation import Simulation
 from jaxinv.report import canvas
 from jaxinv.report.wording import number, shortened
 from jaxinv.spec.arguments import wrong_argument
-from jaxinv.store.lookup import retailer_position
-from jaxinv.store.wording import counted
+from jaxinv.store.phrases import counted, retailer_position
 
 _STOCKS = {
     "material": ("material", canvas.ORANGE),

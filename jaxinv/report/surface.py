@@ -13,8 +13,8 @@ from jaxinv.report.columns import STATUS, Column, Readings, Source, find_column
 from jaxinv.report.views import Axis, View, choose_view
 from jaxinv.report.wording import TITLES, joined, number, shortened
 from jaxinv.spec.resolved import Floats
-from jaxinv.store.results import finished_results
-from jaxinv.store.wording import counted
+from jaxinv.store.phrases import counted
+from jaxinv.store.reading.results import finished_results
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.
 _MOST_LEVELS = 1000

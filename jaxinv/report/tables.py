@@ -10,9 +10,9 @@ from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_NAMES, RETAILER_P
 from jaxinv.model.status import STATUS_MEANINGS
 from jaxinv.report.wording import joined, number
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
-from jaxinv.store.cases import Case, extreme_cases
-from jaxinv.store.results import Results
-from jaxinv.store.wording import MISSING, listed, percent
+from jaxinv.store.phrases import MISSING, listed, percent
+from jaxinv.store.reading.cases import Case, extreme_cases
+from jaxinv.store.reading.results import Results
 
 # A run may have 10,000 retailers and as many factors. The page shows the first, and says so.
 _MOST_ROWS = 100

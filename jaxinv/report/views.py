@@ -24,7 +24,7 @@ from jaxinv.spec.resolved import (
     level_values,
 )
 from jaxinv.spec.size import scenario_count
-from jaxinv.store.lookup import unknown
+from jaxinv.store.phrases import unknown
 from jaxinv.sweep.designs.listed import OneAtATimeDesign
 
 # A level this near to a value, relative to the factor's range, is that value but for rounding.

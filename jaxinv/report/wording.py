@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxinv.store.wording import MISSING
+from jaxinv.store.phrases import MISSING
 
 TITLES = {"joint_profit": "Best joint profit", "regret": "Regret of keeping the base case's policy"}
 

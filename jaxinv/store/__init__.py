@@ -1,1 +1,1 @@
-"""The result folder: its manifest, its Parquet parts, and reading them back."""
+"""The result folder. The modules here define its format, which `writing` and `reading` share."""

@@ -13,9 +13,9 @@ from jaxinv.solver.batch import Optimum, solve_scenarios, solve_shipment_grid
 from jaxinv.solver.compiled import Device
 from jaxinv.spec.resolved import Floats, Spec, base_values
 from jaxinv.store.arrays import coded_column, number_column, text_column
+from jaxinv.store.contents import SHIPMENT_VALUES, gradient_column, shipment_counts, table_columns
 from jaxinv.store.layout import Span
-from jaxinv.store.tables import SHIPMENT_FIGURES, gradient_column, shipment_counts, table_columns
-from jaxinv.store.writing import Piece
+from jaxinv.store.writing.staging import Piece
 from jaxinv.sweep.designs.rows import Design, Rows
 from jaxinv.sweep.factors import factor_gradient, parameter_values
 from jaxinv.sweep.regret import Policy, regret
@@ -146,5 +146,5 @@ def _with_chain_verdict(
     """Some retailers' grid, given their status in the whole chain, which they cannot show."""
     verdict = status[..., np.newaxis]
     stands = (verdict == Status.INFEASIBLE) | (verdict == Status.INVALID)
-    figures = {name: np.where(stands, np.nan, grid[name]) for name in SHIPMENT_FIGURES}
+    figures = {name: np.where(stands, np.nan, grid[name]) for name in SHIPMENT_VALUES}
     return {"status": np.where(stands, verdict, grid["status"]), **figures}

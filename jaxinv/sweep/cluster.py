@@ -14,8 +14,8 @@ from jaxinv.errors import InputError, JaxinvError, how_to_resume, import_extra, 
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
-from jaxinv.store.wording import counted, listed
-from jaxinv.store.writing import Destination
+from jaxinv.store.phrases import counted, listed
+from jaxinv.store.writing.staging import Destination
 from jaxinv.sweep.job import Job
 from jaxinv.sweep.plan import chunks_that_fit
 from jaxinv.sweep.provenance import draws_the_same

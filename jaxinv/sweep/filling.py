@@ -11,11 +11,11 @@ from jaxinv.spec.document import from_document, to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
-from jaxinv.store.ledger import Ledger
-from jaxinv.store.locks import remove_scratch, writing_rights
 from jaxinv.store.manifest import Manifest, Sitting
 from jaxinv.store.parts import Part, remove_parts
-from jaxinv.store.writing import Destination
+from jaxinv.store.writing.ledger import Ledger
+from jaxinv.store.writing.locks import remove_scratch, writing_rights
+from jaxinv.store.writing.staging import Destination
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.designs.rows import Design

@@ -8,7 +8,7 @@ from typing import Protocol
 from jaxinv.solver.compiled import Device
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
-from jaxinv.store.writing import Destination, Piece, write_part
+from jaxinv.store.writing.staging import Destination, Piece, write_part
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.provenance import SampleCheck
 

@@ -18,7 +18,7 @@ from jaxinv.solver.compiled import Device
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
-from jaxinv.store.writing import Destination
+from jaxinv.store.writing.staging import Destination
 from jaxinv.sweep.job import Job
 from jaxinv.sweep.plan import chunks_that_fit
 

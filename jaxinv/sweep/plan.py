@@ -8,9 +8,9 @@ from typing import TypeGuard
 from jaxinv.errors import InputError, option, worded
 from jaxinv.machine import available_memory
 from jaxinv.spec.resolved import Spec
+from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.store.layout import Span
-from jaxinv.store.tables import bytes_per_scenario
-from jaxinv.store.wording import byte_size
+from jaxinv.store.phrases import byte_size
 
 # The results of one chunk. On a CPU this dwarfs the Python around it, yet takes under a second.
 _CPU_CHUNK_BYTES = 16 << 20

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxinv.solver.batch import policy_profit
 from jaxinv.solver.compiled import Device
 from jaxinv.spec.resolved import Floats, Spec
-from jaxinv.store.tables import PROFIT_ACCURACY
+from jaxinv.store.contents import PROFIT_ACCURACY
 from jaxinv.sweep.base_case import base_optimum
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from jaxinv.analysis.analyze import analyze, analyze_finished_rows
 from jaxinv.spec.resolved import Factor, Range
-from jaxinv.store.results import open_results
+from jaxinv.store.reading.results import open_results
 from tests.sampling import drawn, example_spec, inputs, listed, store_run
 
 AXES = [listed("x", -1, 0, 1), listed("y", 1, 2, 3, 4, 5), listed("z", 7, 8)]

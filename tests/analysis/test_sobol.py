@@ -9,7 +9,7 @@ from jaxinv import InputError, JaxinvWarning
 from jaxinv.analysis.analyze import analyze, analyze_finished_rows
 from jaxinv.analysis.measures import indices
 from jaxinv.analysis.measures.sobol import sobol_indices
-from jaxinv.store.results import open_results
+from jaxinv.store.reading.results import open_results
 from tests.sampling import drawn, example_spec, inputs, salib_indices, store_run
 
 ANGLES = [drawn(name, low=-np.pi, high=np.pi) for name in "xyz"]

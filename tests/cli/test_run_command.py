@@ -50,7 +50,7 @@ def test_an_interrupted_overwrite_is_not_to_be_repeated(cli, write_spec, tmp_pat
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("jaxinv.store.ledger.Ledger.add", interrupt)
+    monkeypatch.setattr("jaxinv.store.writing.ledger.Ledger.add", interrupt)
     outcome = cli("run", write_spec(GRID), "--out", tmp_path / "out", "--overwrite")
     assert outcome.status == 130
     assert "repeat the command without --overwrite" in outcome.err

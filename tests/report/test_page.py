@@ -7,7 +7,7 @@ import pytest
 
 import jaxinv
 from jaxinv.report.wording import digits_for, number, shortened
-from jaxinv.store.wording import percent
+from jaxinv.store.phrases import percent
 from tests.report.runs import HOSTILE, SPECS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The base case")

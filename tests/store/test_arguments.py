@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 import jaxinv
-from jaxinv.store.results import folder_of
-from jaxinv.store.wording import percent
+from jaxinv.store.phrases import percent
+from jaxinv.store.reading.results import folder_of
 from tests.conftest import ROOT
 
 KEPT = ROOT / "tests/data/format-1"

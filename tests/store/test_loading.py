@@ -14,8 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxinv
-from jaxinv.store import selection, writing
-from jaxinv.store.reading import column_names, read_batches
+from jaxinv.store.reading import filters
+from jaxinv.store.reading.snapshot import column_names, read_batches
+from jaxinv.store.writing import staging
 from tests.runs import GRID, parts, sampled, spec_in, tables, with_retailers
 
 NAMES = ["St. Louis", "007", "a_at_b", "<b>東京'\"</b>"]
@@ -28,7 +29,7 @@ def grid(tmp_path_factory):
     text = GRID.replace("steps = 4", "steps = 5") + "[output]\nshipment_grid = { from = 2, to = 4 }"
     spec = with_retailers(spec_in(folder, text), NAMES)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(writing, "_ROW_GROUP_BYTES", 1)
+        patch.setattr(staging, "_ROW_GROUP_BYTES", 1)
         patch.setattr("jaxinv.sweep.plan._PARTS_OVER_CHUNKS", 2)
         return jaxinv.run(spec, folder / "out", chunk_size=5)
 
@@ -128,7 +129,7 @@ def test_a_wrong_column_or_filter_says_what_would_be_right(grid, arguments, mess
 
 
 def test_more_than_fits_in_memory_is_an_error_that_says_how_to_narrow_it(grid, monkeypatch):
-    monkeypatch.setattr(selection, "available_memory", lambda: 20_000)
+    monkeypatch.setattr(filters, "available_memory", lambda: 20_000)
     for load in (grid.to_pandas, grid.to_xarray):
         for too_wide in (None, [("scenario", ">", 0)]):
             with pytest.raises(jaxinv.InputError, match=r"memory.*columns=.*filter="):

@@ -13,7 +13,7 @@ import pytest
 
 import jaxinv
 from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES
-from jaxinv.store.tables import bytes_per_scenario
+from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.sweep import chunk
 from tests.runs import GRID, assert_same_tables, parts, sampled, spec_in, tables, with_retailers
 

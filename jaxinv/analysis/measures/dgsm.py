@@ -15,8 +15,8 @@ from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
 from jaxinv.analysis.measures.section import Section, ranked
 from jaxinv.spec.resolved import Factor, Floats, Spec
-from jaxinv.store.tables import gradient_column
-from jaxinv.store.wording import listed
+from jaxinv.store.contents import gradient_column
+from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.sampled import sampled_values
 
 # The kernel is tabulated at these normal scores: out to one draw in 10^12, and good to 0.1%.

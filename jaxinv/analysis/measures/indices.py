@@ -10,7 +10,7 @@ from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.sobol import SobolIndices, sobol_indices
 from jaxinv.spec.resolved import Floats
-from jaxinv.store.wording import listed
+from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.sampled import rows_per_point
 
 _RETAILER_OUTPUTS = ("shipments", "shipment_quantity")

@@ -9,7 +9,7 @@ from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
 from jaxinv.analysis.measures.section import Section, ranked
 from jaxinv.spec.resolved import Floats, level_values
-from jaxinv.store.wording import listed
+from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.listed import GridDesign
 
 # A factor may have ten million values. This many draw its curve, and its share counts them all.

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from jaxinv.errors import InputError, option
 from jaxinv.spec.resolved import Floats
-from jaxinv.store.reading import read_batches
-from jaxinv.store.results import Results
-from jaxinv.store.tables import rows_per_scenario
+from jaxinv.store.contents import rows_per_scenario
+from jaxinv.store.reading.results import Results
+from jaxinv.store.reading.snapshot import read_batches
 
 
 class Block(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxinv.store.tables import PROFIT_ACCURACY
-from jaxinv.store.wording import percent
+from jaxinv.store.contents import PROFIT_ACCURACY
+from jaxinv.store.phrases import percent
 
 
 class Section(NamedTuple):

@@ -11,7 +11,7 @@ from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
 from jaxinv.analysis.measures.section import Section, ranked
 from jaxinv.spec.resolved import Floats, base_level, level_values
-from jaxinv.store.wording import listed
+from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.listed import OneAtATimeDesign
 
 

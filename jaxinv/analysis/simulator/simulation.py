@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxinv.analysis.simulator.cycle import Cycle, Values
 from jaxinv.analysis.simulator.levels import stock_levels
-from jaxinv.store.lookup import retailer_position
+from jaxinv.store.phrases import retailer_position
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,13 +1,17 @@
-"""Counts, shares, lists and sizes as messages about results give them."""
+"""Counts, shares, lists, sizes and unknown names, as messages about results give them."""
 
 import math
 from collections.abc import Sequence
+
+from jaxinv.errors import InputError, did_you_mean
 
 MISSING = "–"
 # A sum of shares can miss 1 in the digits after these.
 _SHARE_DECIMALS = 14
 # A list longer than this is cut short: a run may have 10,000 retailers.
 _LISTED = 12
+# Every column of an ordinary run, but not every retailer of 10,000.
+_MOST_LISTED = 100
 
 
 def counted(count: int, noun: str) -> str:
@@ -40,3 +44,18 @@ def byte_size(count: float) -> str:
         if count < 1000:
             return f"{count:,.1f} {unit}"
     return f"{count:,.0f} PB"
+
+
+def unknown(kind: str, name: object, known: Sequence[str]) -> InputError:
+    """The error for a name that is not among the `known` ones, which it lists."""
+    return InputError(
+        f"Unknown {kind} {name!r}.{did_you_mean(str(name), known)} "
+        f"The {kind}s are: {listed(known, _MOST_LISTED)}."
+    )
+
+
+def retailer_position(names: Sequence[str], retailer: str | None) -> int:
+    """Where a retailer stands among the spec's; the first, if none is named."""
+    if retailer is not None and retailer not in names:
+        raise unknown("retailer", retailer, names)
+    return 0 if retailer is None else names.index(retailer)

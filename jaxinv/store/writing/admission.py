@@ -1,19 +1,24 @@
-"""Whether a run may write into a folder. These checks change nothing."""
+"""Whether a run may write into a folder, and if not, why. These checks change nothing."""
 
+import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from jaxinv.errors import InputError
-from jaxinv.store.differences import differences
 from jaxinv.store.layout import GATE, SCRATCH, TABLES, listed_spans, part_path
 from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
-from jaxinv.store.wording import byte_size, counted
+from jaxinv.store.phrases import byte_size, counted
 
 # File managers drop these into any folder that they show, which is then still an empty one.
 _CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LISTED_DIFFERENCES = 20
+# Their first rows stay the same however many follow. A Latin hypercube's strata do not.
+_EXTENSIBLE_DESIGNS = ("random", "sobol", "saltelli")
+_LONGEST_VALUE = 70  # characters; a factor may list a million values
+# Lists whose items have names: the key of the name, and what the spec's author calls the list.
+_NAMED_LISTS = {"retailers": ("name", "retailers"), "sweep.factors": ("column", "sweep.vary")}
 
 
 def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) -> Manifest | None:
@@ -69,3 +74,49 @@ def require_space(folder: Path, scenarios: int, bytes_each: float, overwrite: bo
 
 def _nearest_existing(folder: Path) -> Path:
     return next(place for place in (folder, *folder.absolute().parents) if place.exists())
+
+
+def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """A line for each way in which two spec documents differ. More samples are no difference."""
+    before, after = stored["sweep"], wanted["sweep"]
+    if before["design"] == after["design"] in _EXTENSIBLE_DESIGNS:
+        samples = min(before["samples"], after["samples"])
+        wanted = {**wanted, "sweep": {**after, "samples": samples}}
+    return list(_compare("", stored, wanted))
+
+
+def _compare(place: str, stored: Any, wanted: Any) -> Iterator[str]:
+    if stored == wanted:
+        return
+    if place == "sweep.table.digests":
+        changed = (name for name in {**stored, **wanted} if stored.get(name) != wanted.get(name))
+        yield from (f"sweep.table: the values in its column {name!r}" for name in changed)
+    elif place in _NAMED_LISTS:
+        key, shown = _NAMED_LISTS[place]
+        before, after = ({item[key]: item for item in items} for items in (stored, wanted))
+        if before == after:
+            yield f"{shown}: the order was {_shown([*before])}, is now {_shown([*after])}"
+        yield from _compare_keys(shown, before, after)
+    elif isinstance(stored, Mapping) and isinstance(wanted, Mapping):
+        yield from _compare_keys(place, stored, wanted)
+    elif isinstance(stored, list) and isinstance(wanted, list) and len(stored) == len(wanted):
+        for position, (old, new) in enumerate(zip(stored, wanted, strict=True)):
+            yield from _compare(f"{place}[{position}]", old, new)
+    else:
+        yield f"{place}: was {_shown(stored)}, is now {_shown(wanted)}"
+
+
+def _compare_keys(
+    place: str, stored: Mapping[str, Any], wanted: Mapping[str, Any]
+) -> Iterator[str]:
+    for key in {**stored, **wanted}:
+        inner = f"{place}.{key}" if place else key
+        if key in stored and key in wanted:
+            yield from _compare(inner, stored[key], wanted[key])
+        else:
+            yield f"{inner}: {'removed' if key in stored else 'added'}"
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}..."

@@ -14,12 +14,10 @@ from numpy.typing import NDArray
 from jaxinv.errors import InputError
 from jaxinv.machine import available_memory
 from jaxinv.model.status import STATUS_NAMES
+from jaxinv.store.contents import WideNames
 from jaxinv.store.layout import Span
-from jaxinv.store.lookup import unknown
-from jaxinv.store.names import WideNames
-from jaxinv.store.reading import read_part
-from jaxinv.store.snapshot import Snapshot
-from jaxinv.store.wording import byte_size, counted
+from jaxinv.store.phrases import byte_size, counted, unknown
+from jaxinv.store.reading.snapshot import Snapshot, read_part
 
 Condition: TypeAlias = tuple[str, str, Any]
 Filter: TypeAlias = Sequence[Condition] | Sequence[Sequence[Condition]] | pc.Expression

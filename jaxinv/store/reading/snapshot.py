@@ -1,25 +1,71 @@
-"""Reading a result's tables in scenario order and bounded memory, from whole parts only."""
+"""What a result folder held when it was opened, read in scenario order and bounded memory."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxinv.errors import InputError
+from jaxinv.spec.resolved import Spec
 from jaxinv.store.arrays import number_column
+from jaxinv.store.contents import rows_per_scenario, table_columns
 from jaxinv.store.layout import Span, part_path
-from jaxinv.store.parts import BrokenPartError, PartFile, open_part
-from jaxinv.store.snapshot import Snapshot
-from jaxinv.store.tables import rows_per_scenario, table_columns
+from jaxinv.store.manifest import Manifest, stored_spec
+from jaxinv.store.parts import BrokenPartError, PartFile, open_part, survey_parts
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
     from pyarrow.compute import Expression
+
+
+class Snapshot:
+    """A run's manifest and whole parts. `Results` adds the ways in which users load and see it.
+
+    Users reach its attributes through `Results`, so those for this package alone are private.
+    """
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self._path = path
+        self._folder = path.absolute()  # a notebook may change its directory before it reads
+        self._manifest = manifest
+        self._spec = stored_spec(path, manifest)
+        self._survey = survey_parts(
+            path, rows_per_scenario(self._spec), manifest.progress.scenarios, manifest.fingerprint
+        )
+
+    @property
+    def path(self) -> Path:
+        """The result folder."""
+        return self._path
+
+    @property
+    def spec(self) -> Spec:
+        """The spec that was run."""
+        return self._spec
+
+    @property
+    def manifest(self) -> Manifest:
+        """The content of `manifest.json`: versions, device, progress and timing."""
+        return self._manifest
+
+    @property
+    def complete(self) -> bool:
+        """Whether every scenario is stored, exactly once."""
+        return self._survey.is_complete(self._manifest.progress.scenarios)
+
+    @property
+    def status_counts(self) -> dict[str, int]:
+        """How many stored scenarios have each status that occurs, from best to worst."""
+        return self._survey.status_counts
+
+    def __len__(self) -> int:
+        return self._survey.stored
 
 
 def column_names(results: Snapshot, table: str) -> list[str]:

@@ -106,10 +106,10 @@ class _StagedFile:
 def _encoding(schema: pa.Schema, inputs: frozenset[str]) -> dict[str, Any]:
     """Writer settings, using only encodings that every Parquet reader knows.
 
-    Solved figures are written plain: no dictionary or codec shrinks them by a tenth, and trying
+    Solved values are written plain: no dictionary or codec shrinks them by a tenth, and trying
     takes several times as long as the writing. Everything else repeats, and is packed.
     """
-    figures = {
+    solved = {
         field.name
         for field in schema
         if pa.types.is_floating(field.type) and field.name not in inputs
@@ -120,7 +120,7 @@ def _encoding(schema: pa.Schema, inputs: frozenset[str]) -> dict[str, Any]:
             for field in schema
             if not pa.types.is_floating(field.type) and field.name != "scenario"
         ],
-        "compression": {name: "none" if name in figures else "snappy" for name in schema.names},
+        "compression": {name: "none" if name in solved else "snappy" for name in schema.names},
         # Bounds let a filter skip row groups. Every row group holds every retailer.
         "write_statistics": [name for name in schema.names if name != "retailer"],
         # With Arrow's own schema in the file, coded text would be read back as categories.

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinv.store.layout import Span
-from jaxinv.store.reading import column_names, opened, take_rows
-from jaxinv.store.snapshot import Snapshot
+from jaxinv.store.reading.snapshot import Snapshot, column_names, opened, take_rows
 
 
 class Case(NamedTuple):
@@ -36,7 +35,7 @@ def read_case(results: Snapshot, label: str, scenario: int) -> Case:
 
 
 def extreme_cases(results: Snapshot) -> list[Case]:
-    """The first worst and the first best scenario, if any has figures, by the files' statistics."""
+    """The first worst and the first best scenario, if any is solved, by the files' statistics."""
     groups = list(_profit_bounds(results))
     if not groups:
         return []

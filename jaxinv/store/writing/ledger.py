@@ -10,12 +10,12 @@ from pathlib import Path
 from jaxinv.spec.document import to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
-from jaxinv.store.admission import run_to_continue
+from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.layout import REPORT, TABLES, listed_spans
-from jaxinv.store.locks import gate
 from jaxinv.store.manifest import Manifest, Progress, Sitting, read_manifest, write_manifest
 from jaxinv.store.parts import Part, Survey, remove_parts, survey_parts
-from jaxinv.store.tables import rows_per_scenario
+from jaxinv.store.writing.admission import run_to_continue
+from jaxinv.store.writing.locks import gate
 
 
 class Ledger:

@@ -15,11 +15,11 @@ from jaxinv.spec.document import to_document
 from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
-from jaxinv.store.admission import require_space, run_to_continue
+from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.store.layout import foreign_files
-from jaxinv.store.results import Results, open_results
-from jaxinv.store.tables import bytes_per_scenario
-from jaxinv.store.wording import listed
+from jaxinv.store.phrases import listed
+from jaxinv.store.reading.results import Results, open_results
+from jaxinv.store.writing.admission import require_space, run_to_continue
 from jaxinv.sweep.plan import check_options
 
 if TYPE_CHECKING:

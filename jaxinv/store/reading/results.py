@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 from jaxinv.errors import InputError
 from jaxinv.spec.arguments import as_path
+from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.manifest import read_manifest
-from jaxinv.store.snapshot import Snapshot
-from jaxinv.store.tables import rows_per_scenario
-from jaxinv.store.wording import counted, listed
+from jaxinv.store.phrases import counted, listed
+from jaxinv.store.reading.snapshot import Snapshot
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from jaxinv.store.selection import Filter
+    from jaxinv.store.reading.filters import Filter
 
 
 class Results(Snapshot):
@@ -43,7 +43,7 @@ class Results(Snapshot):
 
         Only what is picked is read. Raises InputError if that would not fit in memory.
         """
-        from jaxinv.store.frames import to_frame
+        from jaxinv.store.reading.conversions import to_frame
 
         return to_frame(self, columns, filter)
 
@@ -53,13 +53,13 @@ class Results(Snapshot):
         """The results as labelled arrays. Needs the `xarray` extra.
 
         A grid has a dimension for each factor, and any other design has `scenario`. Retailers'
-        figures also have `retailer`, and those of a `shipment_grid` have `retailer` and `n`. A
+        values also have `retailer`, and those of a `shipment_grid` have `retailer` and `n`. A
         name that an earlier table uses gains `_at_retailer` or `_at_n`.
 
         `columns` picks variables, and `filter` picks scenarios as in `to_pandas`. A grid shrinks
         to the levels at which some scenario is picked, with NaN in any other cell that remains.
         """
-        from jaxinv.store.cubes import to_dataset
+        from jaxinv.store.reading.conversions import to_dataset
 
         return to_dataset(self, columns, filter)
 

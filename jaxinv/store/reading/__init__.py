@@ -1,0 +1,1 @@
+"""Reading a result folder: opening it, picking scenarios, and loading their rows."""
