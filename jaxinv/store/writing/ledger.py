@@ -33,6 +33,7 @@ class Ledger:
     def begin(self, sample_check: dict[int, list[float]], *, overwrite: bool) -> Manifest:
         """The manifest of the run to continue, or a new one, in a folder cleared for it."""
         with gate(self._folder):
+            # Asked before, but without the gate: another run may have begun here since.
             manifest = run_to_continue(self._folder, self._document, overwrite)
             if manifest is None:
                 self._clear()
@@ -52,11 +53,11 @@ class Ledger:
     def extend(self) -> None:
         """Make the stored run one of this spec, which differs only by having more samples."""
         with gate(self._folder):
-            stored = run_to_continue(self._folder, self._document, overwrite=False)
-            assert stored is not None
-            progress = Progress(scenarios=scenario_count(self._spec), stored=stored.progress.stored)
-            changes = {"spec": self._document, "progress": progress}
-            write_manifest(self._folder, stored.model_copy(update=changes))
+            stored, total = read_manifest(self._folder), scenario_count(self._spec)
+            if stored.progress.scenarios < total:  # unless another shard came first
+                progress = Progress(scenarios=total, stored=stored.progress.stored)
+                changes = {"spec": self._document, "progress": progress}
+                write_manifest(self._folder, stored.model_copy(update=changes))
 
     def survey(self, manifest: Manifest) -> Survey:
         """The folder's parts as they are now."""
