@@ -10,18 +10,17 @@ from jaxinv.errors import InputError, JaxinvError, JaxinvWarning
 from jaxinv.version import __version__
 
 if TYPE_CHECKING:
-    from jaxinv.analysis.analyze import analyze
-    from jaxinv.analysis.findings import Analysis
+    from jaxinv.analysis.analyze import Analysis, analyze
     from jaxinv.analysis.sensitivity import Sensitivity, sensitivity
     from jaxinv.analysis.simulate import simulate
     from jaxinv.analysis.simulator.simulation import Simulation
     from jaxinv.model.inputs import Chain, Retailers
-    from jaxinv.report.distribution import plot_distribution
-    from jaxinv.report.page import write_report
-    from jaxinv.report.rankings import plot_sobol, plot_tornado
-    from jaxinv.report.shipments import plot_shipments
-    from jaxinv.report.stock import plot_stock
-    from jaxinv.report.surface import plot_policy, plot_surface
+    from jaxinv.report.page.assembly import write_report
+    from jaxinv.report.plots.distribution import plot_distribution
+    from jaxinv.report.plots.rankings import plot_sobol, plot_tornado
+    from jaxinv.report.plots.shipments import plot_shipments
+    from jaxinv.report.plots.stock import plot_stock
+    from jaxinv.report.plots.surface import plot_policy, plot_surface
     from jaxinv.solver.pure import joint_profit, optimal_profit
     from jaxinv.solver.solution import Solution, solve
     from jaxinv.spec.load import load_spec
@@ -31,18 +30,17 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
-    "analysis.analyze": ("analyze",),
-    "analysis.findings": ("Analysis",),
+    "analysis.analyze": ("Analysis", "analyze"),
     "analysis.sensitivity": ("Sensitivity", "sensitivity"),
     "analysis.simulate": ("simulate",),
     "analysis.simulator.simulation": ("Simulation",),
     "model.inputs": ("Chain", "Retailers"),
-    "report.distribution": ("plot_distribution",),
-    "report.page": ("write_report",),
-    "report.rankings": ("plot_sobol", "plot_tornado"),
-    "report.shipments": ("plot_shipments",),
-    "report.stock": ("plot_stock",),
-    "report.surface": ("plot_policy", "plot_surface"),
+    "report.plots.distribution": ("plot_distribution",),
+    "report.page.assembly": ("write_report",),
+    "report.plots.rankings": ("plot_sobol", "plot_tornado"),
+    "report.plots.shipments": ("plot_shipments",),
+    "report.plots.stock": ("plot_stock",),
+    "report.plots.surface": ("plot_policy", "plot_surface"),
     "solver.pure": ("joint_profit", "optimal_profit"),
     "solver.solution": ("Solution", "solve"),
     "spec.load": ("load_spec",),

@@ -15,7 +15,7 @@ from jaxinv.store.phrases import percent
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxinv.analysis.findings import Analysis
+    from jaxinv.analysis.analyze import Analysis
 
 _INDEX_COLUMNS = ["first_order", "first_order_conf", "total_order", "total_order_conf"]
 # The terminal gets a screenful of each table, and --json gets every row.

@@ -8,7 +8,7 @@ from jaxinv.cli.terminal import say, show_table
 from jaxinv.errors import JaxinvError
 
 if TYPE_CHECKING:
-    from jaxinv.analysis.paper.tables import Figure, Table
+    from jaxinv.analysis.paper.recompute import Figure, Table
 
 _INTRODUCTION = """\
 Printed figures: Chi-Jie Lu, Ming Gu, Tian-Shyug Lee and Chih-Te Yang (2021),
@@ -21,7 +21,7 @@ Where a printed n is not the best, the rest of its row is recomputed for the pri
 
 def paper() -> None:
     """Recompute Tables 3, 5 and 6 of the paper, beside the printed figures."""
-    from jaxinv.analysis.paper.tables import recompute_tables
+    from jaxinv.analysis.paper.recompute import recompute_tables
 
     tables = recompute_tables()
     say(_INTRODUCTION)

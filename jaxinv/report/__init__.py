@@ -1,1 +1,1 @@
-"""Figures and the HTML page."""
+"""What people look at: plots, and the page that gathers them."""

@@ -12,7 +12,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 
 from jaxinv.errors import InputError, JaxinvWarning
-from jaxinv.report.canvas import figure_of, house_axes
+from jaxinv.report.plots.canvas import figure_of, house_axes
 
 # With no date and fixed ids, the same figure always gives the same file.
 _METADATA: dict[str, dict[str, Any]] = {

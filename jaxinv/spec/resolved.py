@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv.model.catalog import built_in
+from jaxinv.model.declaration import Declaration
 from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
 
 if TYPE_CHECKING:
@@ -138,6 +140,11 @@ class Spec:
     sweep: Sweep = Sweep()
     output: Output = Output()
     path: Path | None = field(default=None, compare=False)
+
+    @property
+    def declaration(self) -> Declaration:
+        """The model's parameters, decisions and result columns."""
+        return built_in(self.model)
 
     @property
     def chain(self) -> Chain:

@@ -3,8 +3,8 @@ from importlib import resources
 
 import pytest
 
-from jaxinv.analysis.paper import tables
-from jaxinv.analysis.paper.tables import recompute_tables
+from jaxinv.analysis.paper import recompute
+from jaxinv.analysis.paper.recompute import recompute_tables
 
 TABLE6 = resources.files("jaxinv.analysis.paper").joinpath("table6.csv").read_text("utf-8")
 
@@ -56,7 +56,7 @@ def test_the_command_shows_both_figures_and_marks_the_errata(cli):
 
 
 def test_the_command_fails_if_a_figure_is_not_reproduced(cli, monkeypatch):
-    monkeypatch.setitem(tables._CHAIN_HEADINGS, "TPV", "joint_profit")
+    monkeypatch.setitem(recompute._CHAIN_HEADINGS, "TPV", "joint_profit")
     status, out, err = cli("paper")
     assert status == 1
     assert "59421.4!" in out

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxinv.analysis.analyze import analyze
-from jaxinv.analysis.measures import policies, reader, selection
+from jaxinv.analysis.measures import order_statistics, policies, streams
 from jaxinv.analysis.measures.risk import summarize
 from tests.sampling import drawn, example_spec, store_run
 
@@ -30,7 +30,7 @@ numbers = st.floats(-1e12, 1e12) | st.sampled_from([0.0, 1.0, math.nextafter(1, 
 def test_statistics_are_exact_however_little_fits_in_memory(values, held, high_is_bad):
     values = np.array(values)
     batches = np.array_split(values, min(len(values), 3))
-    with mock.patch.multiple(selection, _MOST_HELD=held, _BINS=8):
+    with mock.patch.multiple(order_statistics, _MOST_HELD=held, _BINS=8):
         summary = summarize(lambda: iter(batches), high_is_bad=high_is_bad)
     expected = np.percentile(values, PERCENTILES)
     near = {"abs": 1e-13 * abs(values).max(), "rel": 1e-12}
@@ -42,11 +42,13 @@ def test_statistics_are_exact_however_little_fits_in_memory(values, held, high_i
 
 
 def test_ranks_among_more_than_fits_take_few_passes_even_with_a_heap_of_ties(monkeypatch):
-    monkeypatch.setattr(selection, "_MOST_HELD", 2000)
+    monkeypatch.setattr(order_statistics, "_MOST_HELD", 2000)
     values = np.maximum(rng(0).normal(size=200_000), 0)
     read = mock.Mock(side_effect=lambda: iter(np.split(values, 10)))
     ranks = [0, 50_000, 150_000, 199_000]
-    found = selection.select(read, selection.Bracket(0, values.max(), len(values)), ranks)
+    found = order_statistics.select(
+        read, order_statistics.Bracket(0, values.max(), len(values)), ranks
+    )
     assert list(found.values()) == list(np.sort(values)[ranks])
     assert read.call_count <= 3
 
@@ -112,7 +114,7 @@ def test_with_too_many_policies_to_hold_the_stated_error_bound_holds(tmp_path, m
 
 def test_an_interrupt_stops_the_measures_that_are_still_reading(tmp_path, monkeypatch):
     run = store_run(tmp_path, random_spec(4), np.ones(4))
-    read_once, deadline = reader.read_batches, time.monotonic() + 30
+    read_once, deadline = streams.read_batches, time.monotonic() + 30
 
     def read_on_and_on(results, table, columns):
         if table == "scenarios":
@@ -125,7 +127,7 @@ def test_an_interrupt_stops_the_measures_that_are_still_reading(tmp_path, monkey
                 return
 
     finished = []
-    monkeypatch.setattr(reader, "read_batches", read_on_and_on)
+    monkeypatch.setattr(streams, "read_batches", read_on_and_on)
     with pytest.raises(KeyboardInterrupt):
         analyze(run)
     assert not finished

@@ -11,9 +11,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.text import Text
 
 import jaxinv
-from jaxinv.report.canvas import drawing, house_axes
+from jaxinv.report.plots.canvas import drawing, house_axes
+from jaxinv.report.plots.views import choose_view
 from jaxinv.report.saving import render
-from jaxinv.report.views import choose_view
 from tests.report.runs import HOSTILE
 
 RATE, DECAY = "production_rate", "product_deterioration"

@@ -6,7 +6,7 @@ import duckdb
 import pytest
 
 import jaxinv
-from jaxinv.report.wording import digits_for, number, shortened
+from jaxinv.report.labels import digits_for, number, shortened
 from jaxinv.store.phrases import percent
 from tests.report.runs import HOSTILE, SPECS
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
 from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.analysis.measures.streams import Reader
 from jaxinv.spec.resolved import Factor, Floats, Spec
 from jaxinv.store.contents import gradient_column
 from jaxinv.store.phrases import listed

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.sobol import SobolIndices, sobol_indices
+from jaxinv.analysis.measures.streams import Reader
 from jaxinv.spec.resolved import Floats
 from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.sampled import rows_per_point

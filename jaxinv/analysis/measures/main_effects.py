@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.risk import Summary
 from jaxinv.analysis.measures.section import Section, ranked
+from jaxinv.analysis.measures.streams import Reader
 from jaxinv.spec.resolved import Floats, level_values
 from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.listed import GridDesign

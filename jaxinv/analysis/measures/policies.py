@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxinv.analysis.measures.reader import Reader
 from jaxinv.analysis.measures.section import Section
+from jaxinv.analysis.measures.streams import Reader
 from jaxinv.model.catalog import MAX_SHIPMENTS
 
 # Big-endian, so that policies sort as bytes just as they do as numbers.

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jaxinv.analysis.measures.order_statistics import Bracket, bin_numbers, select
 from jaxinv.analysis.measures.section import Section, portion, rounding_error
-from jaxinv.analysis.measures.selection import Bracket, bin_numbers, select
 from jaxinv.spec.resolved import Floats
 
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)

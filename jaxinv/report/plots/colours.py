@@ -10,9 +10,9 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import STATUS_NAMES
-from jaxinv.report import canvas
-from jaxinv.report.columns import Column
-from jaxinv.report.wording import number, shortened
+from jaxinv.report.labels import number, shortened
+from jaxinv.report.plots import canvas
+from jaxinv.report.plots.readings import Column
 from jaxinv.spec.resolved import Floats
 
 # Both are safe for colour-blind readers. The first also rises evenly in lightness.

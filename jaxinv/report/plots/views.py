@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv.errors import InputError, JaxinvWarning
-from jaxinv.report.wording import joined, number, shortened
+from jaxinv.report.labels import joined, number, shortened
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.names import FactorNames
 from jaxinv.spec.resolved import (

@@ -7,13 +7,12 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from jaxinv.analysis.analyze import analyze
-from jaxinv.analysis.findings import Analysis
+from jaxinv.analysis.analyze import Analysis, analyze
 from jaxinv.analysis.measures.section import ranked, rounding_error
 from jaxinv.errors import InputError
-from jaxinv.report import canvas
-from jaxinv.report.columns import Source
-from jaxinv.report.wording import number, shortened
+from jaxinv.report.labels import number, shortened
+from jaxinv.report.plots import canvas
+from jaxinv.report.plots.readings import Source
 from jaxinv.store.phrases import unknown
 
 # As many bars as fit on a page.

@@ -10,8 +10,8 @@ from matplotlib.transforms import Transform
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from jaxinv.report.canvas import MUTED, figure_of
-from jaxinv.report.views import Axis
+from jaxinv.report.plots.canvas import MUTED, figure_of
+from jaxinv.report.plots.views import Axis
 from jaxinv.spec.resolved import Floats
 
 # In points: how finely a label's place is sought, and the room that a digit needs on each side.

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from jaxinv.errors import InputError
 from jaxinv.model.status import Status
-from jaxinv.report import canvas
-from jaxinv.report.columns import Readings, Source, as_floats, retailer_column
-from jaxinv.report.views import Grid, held_values
-from jaxinv.report.wording import shortened
+from jaxinv.report.labels import shortened
+from jaxinv.report.plots import canvas
+from jaxinv.report.plots.readings import Readings, Source, as_floats, retailer_column
+from jaxinv.report.plots.views import Grid, held_values
 from jaxinv.store.contents import shipment_counts
 from jaxinv.store.phrases import retailer_position
 from jaxinv.store.reading.results import Results, finished_results

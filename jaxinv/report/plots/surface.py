@@ -8,10 +8,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
-from jaxinv.report import canvas, colours, regions
-from jaxinv.report.columns import STATUS, Column, Readings, Source, find_column
-from jaxinv.report.views import Axis, View, choose_view
-from jaxinv.report.wording import TITLES, joined, number, shortened
+from jaxinv.report.labels import TITLES, joined, number, shortened
+from jaxinv.report.plots import canvas, colours, regions
+from jaxinv.report.plots.readings import STATUS, Column, Readings, Source, find_column
+from jaxinv.report.plots.views import Axis, View, choose_view
 from jaxinv.spec.resolved import Floats
 from jaxinv.store.phrases import counted
 from jaxinv.store.reading.results import finished_results

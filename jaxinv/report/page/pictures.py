@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxinv.analysis.findings import Analysis
-from jaxinv.report.columns import STATUS, Column, Readings, retailer_column
-from jaxinv.report.distribution import plot_distribution
-from jaxinv.report.explorer import Explorer
-from jaxinv.report.rankings import has_tornado, plot_sobol, plot_tornado
+from jaxinv.analysis.analyze import Analysis
+from jaxinv.report.page.explorer import Explorer
+from jaxinv.report.plots.distribution import plot_distribution
+from jaxinv.report.plots.rankings import has_tornado, plot_sobol, plot_tornado
+from jaxinv.report.plots.readings import STATUS, Column, Readings, retailer_column
+from jaxinv.report.plots.shipments import plot_shipments
+from jaxinv.report.plots.surface import columns_for, draw_view
+from jaxinv.report.plots.views import Grid, View, choose_view, varied_factors
 from jaxinv.report.saving import render
-from jaxinv.report.shipments import plot_shipments
-from jaxinv.report.surface import columns_for, draw_view
-from jaxinv.report.views import Grid, View, choose_view, varied_factors
 from jaxinv.spec.resolved import Spec, level_count
 from jaxinv.store.reading.results import Results
 

@@ -10,11 +10,11 @@ import jinja2
 from jaxinv.analysis.analyze import analyze_finished_rows
 from jaxinv.errors import InputError
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
-from jaxinv.report import pictures, tables
-from jaxinv.report.columns import Source
-from jaxinv.report.findings import find
+from jaxinv.report.page import listings, pictures
+from jaxinv.report.page.findings import find
+from jaxinv.report.plots.readings import Source
+from jaxinv.report.plots.views import Grid
 from jaxinv.report.saving import check_destination, write_file
-from jaxinv.report.views import Grid
 from jaxinv.spec.arguments import as_path
 from jaxinv.store.layout import REPORT
 from jaxinv.store.phrases import counted
@@ -38,7 +38,7 @@ def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> 
         raise InputError(f"A report is a web page, so end the name {path} in .html.")
     check_destination(path)
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxinv.report"),
+        loader=jinja2.PackageLoader("jaxinv.report.page"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -74,13 +74,13 @@ def _content(results: Results) -> dict[str, Any]:
         "notes": analysis.notes,
         "maps": drawing.result() if drawing else None,
         "driver_pictures": list(pictures.driver_pictures(results, analysis)) if whole else [],
-        "driver_tables": list(tables.driver_tables(analysis)) if whole else [],
+        "driver_tables": list(listings.driver_tables(analysis)) if whole else [],
         "policy_pictures": list(pictures.policy_pictures(results, analysis)) if whole else [],
-        "policy_tables": list(tables.policy_tables(results, analysis, base)) if solved else [],
+        "policy_tables": list(listings.policy_tables(results, analysis, base)) if solved else [],
         "distributions": list(pictures.distributions(analysis)),
-        "risk_tables": list(tables.risk_tables(analysis)),
-        "input_tables": [*tables.factor_tables(spec), tables.run_table(results)],
-        "base_tables": list(tables.base_tables(spec)),
+        "risk_tables": list(listings.risk_tables(analysis)),
+        "input_tables": [*listings.factor_tables(spec), listings.run_table(results)],
+        "base_tables": list(listings.base_tables(spec)),
     }
 
 

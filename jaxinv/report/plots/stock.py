@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.simulator.simulation import Simulation
-from jaxinv.report import canvas
-from jaxinv.report.wording import number, shortened
+from jaxinv.report.labels import number, shortened
+from jaxinv.report.plots import canvas
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.store.phrases import counted, retailer_position
 

@@ -10,10 +10,10 @@ import matplotlib as mpl
 import numpy as np
 
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
-from jaxinv.report.colours import DIVERGING, SEQUENTIAL
-from jaxinv.report.columns import STATUS, Column, Readings, retailer_column
-from jaxinv.report.regions import cell_edges, level_ticks
-from jaxinv.report.views import Grid, View
+from jaxinv.report.plots.colours import DIVERGING, SEQUENTIAL
+from jaxinv.report.plots.readings import STATUS, Column, Readings, retailer_column
+from jaxinv.report.plots.regions import cell_edges, level_ticks
+from jaxinv.report.plots.views import Grid, View
 from jaxinv.spec.resolved import Factor, Floats, Spec
 from jaxinv.store.contents import WideNames
 from jaxinv.store.reading.results import Results

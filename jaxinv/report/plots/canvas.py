@@ -1,6 +1,7 @@
 """What all figures share: colours, the axes to draw on, and where titles and legends go."""
 
 import contextlib
+import functools
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, fontManager, get_font
 from matplotlib.ticker import (
     FixedLocator,
     Formatter,
@@ -22,8 +24,7 @@ from matplotlib.ticker import (
 )
 from matplotlib.transforms import offset_copy
 
-from jaxinv.report.fonts import fallback_fonts
-from jaxinv.report.wording import digits_for, number
+from jaxinv.report.labels import digits_for, number
 from jaxinv.spec.arguments import wrong_argument
 
 # From Okabe and Ito's palette, whose colours stay apart under every common colour blindness.
@@ -41,6 +42,11 @@ SMALL_TEXT, _LINE, _AXIS_DEPTH = 9, 12, 36
 _LETTER_WIDTH = 0.56
 # A legend's mark and the gaps around it are about as wide as this many letters.
 _MARK_LETTERS = 6
+
+# This font comes with matplotlib, and covers Latin, Greek and Cyrillic.
+_BUNDLED = "DejaVu Sans"
+# Also comes with matplotlib, and claims every letter, but draws only a box for it.
+_PLACEHOLDER = "Last Resort"
 
 _HOUSE_STYLE: dict[Any, Any] = {
     "axes.edgecolor": MUTED,
@@ -77,7 +83,7 @@ def drawing(ax: Axes | None, names: Iterable[str] = ()) -> Iterator[Axes]:
         ax = _lay_out(pyplot.figure())
     elif not isinstance(ax, Axes):
         raise wrong_argument("ax as one matplotlib Axes", ax)
-    families = [*mpl.rcParams["font.family"], *fallback_fonts(frozenset("".join(names)))]
+    families = [*mpl.rcParams["font.family"], *_fallback_fonts(frozenset("".join(names)))]
     with mpl.rc_context({"text.parse_math": False, "text.usetex": False, "font.family": families}):
         # These texts are as old as the axes, and so have the settings of that time.
         for text in (ax.xaxis.label, ax.yaxis.label):
@@ -211,3 +217,28 @@ class _FullNumbers(Formatter):
                 else:
                     taken = place + reach
         return labels
+
+
+@functools.lru_cache(maxsize=16)
+def _fallback_fonts(letters: frozenset[str]) -> tuple[str, ...]:
+    """Families that between them have as many of the letters as this machine can draw."""
+    families = [_BUNDLED]
+    missing = _lacking(findfont(_BUNDLED), letters)
+    upright = (font for font in fontManager.ttflist if font.style == "normal")
+    for font in sorted(upright, key=lambda font: ("Sans" not in font.name, font.name)):
+        if not missing:
+            break
+        if not font.name.startswith(_PLACEHOLDER):
+            still_missing = _lacking(font.fname, missing)
+            if still_missing != missing:
+                families.append(font.name)
+                missing = still_missing
+    return tuple(families)
+
+
+def _lacking(path: str, letters: frozenset[str]) -> frozenset[str]:
+    try:
+        font = get_font(path)
+    except (OSError, RuntimeError):  # matplotlib's list of fonts can outlive a font's file
+        return letters
+    return frozenset(letter for letter in letters if not font.get_char_index(ord(letter)))

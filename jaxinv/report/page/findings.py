@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxinv.analysis.findings import Analysis
+from jaxinv.analysis.analyze import Analysis
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
-from jaxinv.report.wording import digits_for, joined, number
+from jaxinv.report.labels import digits_for, joined, number
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.phrases import counted, percent
 from jaxinv.store.reading.cases import Case

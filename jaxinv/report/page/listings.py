@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jaxinv.analysis.findings import Analysis
+from jaxinv.analysis.analyze import Analysis
 from jaxinv.model.catalog import MODELS
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_NAMES, RETAILER_PARAMETERS
 from jaxinv.model.status import STATUS_MEANINGS
-from jaxinv.report.wording import joined, number
+from jaxinv.report.labels import joined, number
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
 from jaxinv.store.phrases import MISSING, listed, percent
 from jaxinv.store.reading.cases import Case, extreme_cases

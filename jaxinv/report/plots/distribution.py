@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from jaxinv.analysis.findings import Analysis
+from jaxinv.analysis.analyze import Analysis
 from jaxinv.errors import InputError
-from jaxinv.report import canvas
-from jaxinv.report.colours import value_range
-from jaxinv.report.columns import Source
-from jaxinv.report.rankings import analysed
-from jaxinv.report.wording import TITLES, digits_for, number
+from jaxinv.report.labels import TITLES, digits_for, number
+from jaxinv.report.plots import canvas
+from jaxinv.report.plots.colours import value_range
+from jaxinv.report.plots.rankings import analysed
+from jaxinv.report.plots.readings import Source
 from jaxinv.store.phrases import counted, percent, unknown
 
 _CAUSES = {"joint_profit": "have no figures", "regret": "cannot run that policy"}
