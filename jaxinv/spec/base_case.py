@@ -61,7 +61,7 @@ def read_retailers(lineage: Sequence[SpecFile]) -> RetailerValues:
             retailers = _merged(retailers, _listed(written, place))
         elif isinstance(written, dict) and "name" not in written:
             options = validated(RetailerFile, written, place)
-            path = find_file(options.file, file.path.parent, place.key("file"))
+            path = find_file(options.file, file.path.parent, place.key("file"), may_be_folder=True)
             retailers = retailers_from_table(path, options, place)
         else:
             place.abandon(f"must be [[retailers]] sections or name a file, not {shown(written)}.")

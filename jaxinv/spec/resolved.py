@@ -16,7 +16,7 @@ from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
 
 if TYPE_CHECKING:
     from jaxinv.model.inputs import Chain, Retailers
-    from jaxinv.spec.tables.reader import TableReader
+    from jaxinv.spec.tables.table_reader import TableReader
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -43,6 +43,7 @@ class TableOptions(Section):
 
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
 
 
 class RetailerFile(TableOptions):

@@ -22,7 +22,7 @@ _DESIGNS_BY_KEY = {
     "seed": SAMPLED_DESIGNS,
     "second_order": ("saltelli",),
     "correlation": ("random", "latin_hypercube", "sobol"),
-    **dict.fromkeys(("table", "keep", "sheet", "decimal"), ("table",)),
+    **dict.fromkeys(("table", "keep", "sheet", "decimal", "encoding"), ("table",)),
 }
 
 
@@ -88,7 +88,7 @@ def _table_sweep(
     if table is None:
         if section.table is None:
             place.key("table").abandon("a table design needs the name of a file of scenarios.")
-        table = find_file(section.table, folder, place.key("table"))
+        table = find_file(section.table, folder, place.key("table"), may_be_folder=True)
     if not base.retailer_names:
         place.abandon()
     from jaxinv.spec.tables.scenarios import read_scenario_table  # pyarrow is slow to import

@@ -1,5 +1,6 @@
 import codecs
 import contextlib
+import tomllib
 import warnings
 
 import pytest
@@ -36,6 +37,7 @@ def test_garbled_text_is_not_read_in_silence(tmp_path):
     [
         ("lambda = 5%", "0.05 for 5%"),
         ("lambda = 0,05", "like 1500 or 0.05"),
+        ("S = [1,000, 2,000]", "every comma parts two"),
         ("lambda = .05", "like 1500 or 0.05"),
         ("λ = 0.05", "Quote a key"),
         ("model = balanced", "between quotes"),
@@ -50,6 +52,30 @@ def test_a_slip_in_the_syntax_gets_its_line_and_advice(write_spec, line, advice)
     message = refusal(write_spec(f"{line}\n"))
     assert "line 2" in message
     assert advice in message
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "[1,200, 1,500]",
+        "[800, 1,200]",
+        "[1,200,1,500]",
+        "[0,5, 1,5]",
+        "[\n  1,200, # low\n  12,500.5,\n]",
+        "{ values = [0,8, 1, 1,2], relative = true }",
+    ],
+)
+def test_a_comma_within_a_listed_number_gets_a_warning(write_spec, values):
+    with pytest.warns(JaxinvWarning, match="every comma parts two"):
+        load_spec(write_spec(f"[sweep.vary]\nS = {values}"))
+
+
+@pytest.mark.parametrize(
+    "values", ["[500,400,600]", "[1, 200, 1, 500]", "[100,200, 300]", "[100,200,\n300,400,]"]
+)
+def test_an_honest_list_gets_none(write_spec, values):
+    (factor,) = load_spec(write_spec(f"[sweep.vary]\nS = {values}")).sweep.factors
+    assert list(factor.values.values) == tomllib.loads(f"S = {values}")["S"]
 
 
 def test_a_backslash_that_became_a_tab_is_explained(write_spec):

@@ -13,11 +13,12 @@ from typing import TextIO
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxinv.spec.files import detect_encoding, reading
+from jaxinv.spec.files import reading
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.tables.cells import PADDING, Block, Cells, Grid, joined_bytes
 from jaxinv.spec.tables.header import IsKnown, cell_name, find_header, require_header
 from jaxinv.spec.tables.numbers import is_number
+from jaxinv.spec.text_encoding import confirm_encoding, detect_encoding
 
 # The first of equals wins. A table of one column has no separator, so its commas stay in its cells.
 _SEPARATORS = "\t;,|"
@@ -26,6 +27,9 @@ _SEPARATOR_LINE = re.compile(r'"?sep=([^"\n])"?[\t;, ]*\n', re.IGNORECASE)
 _BLOCK_LETTERS = 2**20
 # Room for a header that names every parameter of the most retailers.
 _LONGEST_LINE = 2**24
+_NAME_THE_ENCODING = (
+    'Save it as UTF-8, or name its code page beside its name in the spec: encoding = "cp1250".'
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,11 +120,13 @@ class DelimitedGrid(Grid):
         )
 
 
-def open_delimited(path: Path, is_known: IsKnown, place: Place) -> Grid:
+def open_delimited(path: Path, encoding: str | None, is_known: IsKnown, place: Place) -> Grid:
     """A text table. Its separator is the one under which its header reads best."""
     with reading(place):
-        with path.open("rb") as stream:
-            encoding = detect_encoding(stream, place)
+        if encoding is None:
+            encoding = detect_encoding(lambda: path.open("rb"), place, _NAME_THE_ENCODING)
+        else:
+            encoding = confirm_encoding(lambda: path.open("rb"), encoding, place)
         with _open(path, encoding) as file:
             head = _whole_lines(file, place)
     declared = _SEPARATOR_LINE.match(head)

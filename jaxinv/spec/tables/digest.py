@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv.spec.tables.cells import joined_bytes
-from jaxinv.spec.tables.reader import Batch
+from jaxinv.spec.tables.table_reader import Batch
 
 # 128 bits: no two tables share that by accident, and manifests stay readable.
 _DIGITS = 32

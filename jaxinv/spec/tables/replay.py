@@ -10,7 +10,7 @@ from jaxinv.errors import InputError
 from jaxinv.spec.problems import Place, checking
 from jaxinv.spec.resolved import ScenarioTable, Spec, base_level
 from jaxinv.spec.tables.digest import Digests
-from jaxinv.spec.tables.reader import Batch
+from jaxinv.spec.tables.table_reader import Batch
 
 _CHANGED = "has changed since the spec was read. Load the spec again."
 

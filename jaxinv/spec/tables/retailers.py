@@ -17,8 +17,8 @@ from jaxinv.spec.tables.cells import cell_text
 from jaxinv.spec.tables.decimal_mark import settle_decimal
 from jaxinv.spec.tables.header import cell_name
 from jaxinv.spec.tables.labels import names_a_total
-from jaxinv.spec.tables.reader import TableReader, assign_columns
 from jaxinv.spec.tables.sources import open_grid
+from jaxinv.spec.tables.table_reader import TableReader, assign_columns
 
 _NAME = "name"
 # `retailer` is what the results call the column.
@@ -32,7 +32,7 @@ def read_retailer_table(
 ) -> dict[str, dict[str, float]]:
     """Each retailer's parameters by its name, from a path or a DataFrame."""
     grid, place = open_grid(
-        source, "the retailers' DataFrame", options.sheet, lambda cell: bool(_column(cell)), place
+        source, "the retailers' DataFrame", options, lambda cell: bool(_column(cell)), place
     )
     figures = assign_columns(grid, _column, _advice, place)
     if missing := [name for name in (_NAME, *RETAILER_NAMES) if name not in figures]:

@@ -14,7 +14,7 @@ from jaxinv.spec.resolved import Factor, ScenarioTable
 from jaxinv.spec.tables.digest import Digests
 from jaxinv.spec.tables.header import cell_name
 from jaxinv.spec.tables.labels import names_a_total
-from jaxinv.spec.tables.reader import Batch, TableReader
+from jaxinv.spec.tables.table_reader import Batch, TableReader
 
 # What an int64 would print as, so that 007 and +1 stay text.
 _WHOLE_LABEL = "^(0|-?[1-9][0-9]{0,17})$"

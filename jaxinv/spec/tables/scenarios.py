@@ -8,9 +8,9 @@ from jaxinv.spec.schema import SweepSection
 from jaxinv.spec.tables.decimal_mark import settle_decimal
 from jaxinv.spec.tables.header import cell_name
 from jaxinv.spec.tables.labels import is_output_name, kept_labels
-from jaxinv.spec.tables.reader import TableReader, assign_columns
 from jaxinv.spec.tables.scan import scan_table
 from jaxinv.spec.tables.sources import open_grid
+from jaxinv.spec.tables.table_reader import TableReader, assign_columns
 
 
 def read_scenario_table(source: object, section: SweepSection, base: Spec, place: Place) -> Sweep:
@@ -23,7 +23,7 @@ def read_scenario_table(source: object, section: SweepSection, base: Spec, place
         return factor.column if factor else keep.get(loose(header))
 
     grid, table = open_grid(
-        source, "the scenarios' DataFrame", section.sheet, lambda cell: bool(name_of(cell)), place
+        source, "the scenarios' DataFrame", section, lambda cell: bool(name_of(cell)), place
     )
     positions = assign_columns(grid, name_of, lambda header: _advice(header, names), table)
     labels = {label: positions.pop(label) for label in keep.values() if label in positions}
