@@ -41,6 +41,8 @@ class Analysis:
         policies: `shipments` (a tuple with every retailer's n), `scenarios`, `share`, with the
             policy that is best most often first. Shares are of the scenarios with figures.
         shipments: The same for each retailer alone: `retailer`, `shipments`, `scenarios`, `share`.
+            In both, a user's own model has its whole decisions in place of `shipments`. With no
+            retailers they are plain numbers, and with no whole decisions the tables are empty.
         indices: For `saltelli`: `output`, `factor`, `first_order`, `first_order_conf`,
             `total_order`, `total_order_conf` and `effect`, ranked within each output. A `_conf`
             is the half-width of a 95% interval. `effect` is "some", "none", "constant output" or,

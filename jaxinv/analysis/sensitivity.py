@@ -1,4 +1,4 @@
-"""How the base case's optimum responds to each parameter: exact slopes, and where n jumps."""
+"""How the base case's optimum responds to each parameter: exact slopes, and where it jumps."""
 
 import os
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxinv.analysis.switches import switch_points
-from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
+from jaxinv.analysis.switches import SIDES, switch_points
+from jaxinv.model.naming import at_retailer
+from jaxinv.model.protocol import Optimum, Solver
 from jaxinv.model.status import STATUS_NAMES
-from jaxinv.solver.batch import Optimum, slopes_at
 from jaxinv.spec.capacity import require_feasible_base
 from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Spec, base_values
-from jaxinv.sweep.base_case import base_optimum
+from jaxinv.sweep.solvers import base_optimum, solver_for
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +23,7 @@ class Sensitivity:
     """The base case's local sensitivity. Every table is ranked by the elasticity of JTP.
 
     A parameter is named like a factor: `setup_cost`, or `demand_at_r1`. An elasticity is the
-    percent change of a figure per percent of the parameter, while every n stays as it is.
+    percent change of a result per percent of the parameter, while every n stays as it is.
 
     - `profit`: `parameter`, `value`, and the `derivative` and `elasticity` of the best JTP.
     - `policy`: `parameter`, `retailer`, `cycle_time_derivative`, `cycle_time_elasticity`,
@@ -32,6 +32,10 @@ class Sensitivity:
     - `switch_points`: `parameter`, `value`, `direction` ("below" or "above"), `switch_point`,
       `event` ("shipments", "infeasible", "unbounded", or "none" as far as `searched_to`), and for a
       change of shipments the `retailer`, `shipments_before` and `shipments_after`.
+
+    A user's own model has its real decisions and its outputs in `policy`, and its whole decisions
+    in place of `shipments`. If it has none, an `event` is any change of status, such as
+    "at_bound". With no retailers, there is no `retailer` column.
     """
 
     model: str
@@ -53,29 +57,39 @@ def sensitivity(spec: Spec | str | os.PathLike[str]) -> Sensitivity:
     """
     spec = as_spec(spec)
     require_feasible_base(spec)
-    remedy = "Give every retailer a fixed cost and a holding cost."
-    base = base_optimum(spec, needed_by="sensitivity", remedy=remedy)
+    declaration, solver = spec.declaration, solver_for(spec)
+    remedy = (
+        "Give every retailer a fixed cost and a holding cost."
+        if declaration.is_built_in
+        else "Change the base case, or the model's bounds and constraints."
+    )
+    base = base_optimum(spec, solver, needed_by="sensitivity", remedy=remedy)
     joint_profit = float(base.scenarios["joint_profit"][0])
 
-    channels = _channel_slopes(spec, base)
+    channels = _channel_slopes(spec, solver, base)
     profit = channels.groupby("parameter", sort=False, as_index=False).agg(
         value=("value", "first"), derivative=("channel_profit", "sum")
     )
+    unknown = channels["parameter"][channels["channel_profit"].isna()]  # a sum skips NaN
+    profit.loc[profit["parameter"].isin(unknown), "derivative"] = np.nan
     profit["elasticity"] = _elasticity(profit["derivative"], profit["value"], joint_profit)
     switches = profit.loc[profit.index.repeat(2), ["parameter", "value"]].reset_index(drop=True)
-    switches = switches.assign(**switch_points(spec, base))
-    switches = switches.astype({"shipments_before": "Int64", "shipments_after": "Int64"})
+    switches = switches.assign(**switch_points(spec, solver, base))
+    sides = (f"{name}_{side}" for name in declaration.whole_decisions for side in SIDES)
+    switches = switches.astype(dict.fromkeys(sides, "Int64"))
 
     order = np.lexsort((-profit["derivative"].abs(), -profit["elasticity"].abs()))
     rank = pd.Series(np.argsort(order), index=profit["parameter"])
 
     def ranked(table: pd.DataFrame) -> pd.DataFrame:
+        if not declaration.has_retailers:
+            table = table.drop(columns="retailer", errors="ignore")
         return table.sort_values(
             "parameter", key=lambda names: names.map(rank), kind="stable", ignore_index=True
         )
 
     return Sensitivity(
-        model=spec.model,
+        model=declaration.name,
         status=STATUS_NAMES[base.scenarios["status"][0]],
         joint_profit=joint_profit,
         profit=ranked(profit),
@@ -84,26 +98,28 @@ def sensitivity(spec: Spec | str | os.PathLike[str]) -> Sensitivity:
     )
 
 
-def _channel_slopes(spec: Spec, base: Optimum) -> pd.DataFrame:
-    """A row for each of the 23 parameters at each retailer."""
-    values, names = base_values(spec), spec.retailer_names
-    slopes = slopes_at(values, base, model=spec.model)
-    levels = np.vstack([np.broadcast_to(values[name], (1, len(names))) for name in PARAMETERS])
+def _channel_slopes(spec: Spec, solver: Solver, base: Optimum) -> pd.DataFrame:
+    """A row for each parameter in each channel."""
+    declaration, values, names = spec.declaration, base_values(spec), spec.channels
+    slopes = solver.slopes(values, base)
+    levels = np.vstack(
+        [np.broadcast_to(values[name], (1, len(names))) for name in declaration.parameters]
+    )
     columns: dict[str, Any] = {
-        "parameter": [name for name in CHAIN_NAMES for _ in names]
-        + [f"{name}_at_{retailer}" for name in RETAILER_NAMES for retailer in names],
-        "retailer": names * len(PARAMETERS),
+        "parameter": [name for name in declaration.chain_names for _ in names]
+        + [at_retailer(name, each) for name in declaration.per_retailer_names for each in names],
+        "retailer": names * len(declaration.parameters),
         "value": levels.ravel(),
         "channel_profit": slopes["channel_profit"].ravel(),
     }
-    for figure in ("cycle_time", "shipment_quantity"):
-        slope = slopes[figure][:, 0]
-        columns[f"{figure}_derivative"] = slope.ravel()
-        columns[f"{figure}_elasticity"] = _elasticity(slope, levels, base.retailers[figure]).ravel()
+    for column in declaration.sloped_columns:
+        slope = slopes[column][:, 0]
+        columns[f"{column}_derivative"] = slope.ravel()
+        columns[f"{column}_elasticity"] = _elasticity(slope, levels, base.retailers[column]).ravel()
     return pd.DataFrame(columns)
 
 
-def _elasticity(derivative: Any, value: Any, figure: Any) -> NDArray[np.float64]:
-    """Over the figure's size, so that it has the derivative's sign even at a loss."""
+def _elasticity(derivative: Any, value: Any, result: Any) -> NDArray[np.float64]:
+    """Over the result's size, so that it has the derivative's sign even at a loss."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(derivative * value) / abs(figure) + 0.0  # no −0.0
+        return np.asarray(derivative * value) / abs(result) + 0.0  # no −0.0

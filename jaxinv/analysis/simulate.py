@@ -19,7 +19,7 @@ from jaxinv.solver.batch import policy_profit
 from jaxinv.spec.capacity import require_feasible_base
 from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
-from jaxinv.sweep.base_case import base_optimum
+from jaxinv.sweep.solvers import base_optimum, solver_for
 
 
 def simulate(
@@ -77,7 +77,7 @@ def simulate(
 
 def _best_policy(spec: Spec) -> tuple[Integers, Floats]:
     remedy = "Give a policy by its shipments and cycle time."
-    best = base_optimum(spec, needed_by="simulate", remedy=remedy)
+    best = base_optimum(spec, solver_for(spec), needed_by="simulate", remedy=remedy)
     return best.retailers["shipments"][0].astype(np.int64), best.retailers["cycle_time"][0]
 
 

@@ -1,4 +1,7 @@
-"""Switch points: how far one parameter can move before a retailer's best n does."""
+"""Switch points: how far one parameter can move before a best whole decision, such as n, does.
+
+A model with no whole decisions switches only where its status changes, as on reaching a bound.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES, gross_demand
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
-from jaxinv.solver.batch import Optimum, solve_scenarios
-from jaxinv.spec.resolved import Floats, Spec, base_values
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.parameters import gross_demand, line_rate
+from jaxinv.model.protocol import Optimum, Solver
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
+from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
 
 Indices = NDArray[np.intp]
 
-# Multiples of the base value to try, going up: at first half a percent apart, so that no switch
-# nearby is stepped over. Going down, their reciprocals, and then zero.
+SIDES = ("before", "after")
+# Multiples of the base value to try, going away from zero: at first half a percent apart, so that
+# no switch nearby is stepped over. Going towards it, their reciprocals, and then zero and beyond.
 _STRIDES = np.exp(np.geomspace(0.005, np.log(1000), 60))
+_PAST_ZERO = np.geomspace(1e-3, 1e3, len(_STRIDES) // 2)
 # From a base value of zero there is no scale to multiply, so the steps span all ordinary ones.
 _FROM_ZERO = np.geomspace(1e-12, 1e12, len(_STRIDES) + 1)
 _RELATIVE_PRECISION = 1e-12
@@ -24,49 +30,57 @@ _MOST_BISECTIONS = 100
 
 
 class _Change(NamedTuple):
-    """For each trial: its status, and the first retailer whose best n has changed."""
+    """For each trial: its status, the first channel that has switched, and that one's `_marks`."""
 
     status: NDArray[np.int8]
-    retailer: Indices
-    shipments: NDArray[np.int32]
+    channel: Indices
+    marks: Integers
 
 
 # Solves each of some searches, by position, with its parameter at the given value.
 _Trial = Callable[[Indices, Floats], _Change]
 
 
-def switch_points(spec: Spec, base: Optimum) -> dict[str, list[Any]]:
+def switch_points(spec: Spec, solver: Solver, base: Optimum) -> dict[str, list[Any]]:
     """Columns with two rows, below and above, for each chain parameter and each retailer's."""
-    values, counts = base_values(spec), base.retailers["shipments"][0]
-    retailer_count = len(counts)
-    chain_names = np.repeat(CHAIN_NAMES, 2)
-    own_names = np.repeat(RETAILER_NAMES, 2 * retailer_count)
-    owners = np.tile(np.repeat(np.arange(retailer_count), 2), len(RETAILER_NAMES))
+    declaration, values = spec.declaration, base_values(spec)
+    before, per_retailer = _marks(declaration, base)[0], declaration.per_retailer_names
+    chain_names = np.repeat(declaration.chain_names, 2)
+    own_names = np.repeat(per_retailer, 2 * len(before))
+    owners = np.tile(np.repeat(np.arange(len(before)), 2), len(per_retailer))
 
     def try_chain(searches: Indices, tried: Floats) -> _Change:
-        optimum = solve_scenarios(_moved(values, chain_names[searches], tried), model=spec.model)
-        shipments = optimum.retailers["shipments"]
-        first = (shipments != counts).argmax(axis=1)
-        return _Change(optimum.scenarios["status"], first, shipments[np.arange(len(first)), first])
-
-    demands = gross_demand(values)[0]
-    others = demands.sum() - demands
+        optimum = solver.solve(_moved(values, chain_names[searches], tried))
+        marks = _marks(declaration, optimum)
+        first = (marks != before).any(axis=2).argmax(axis=1)
+        return _Change(optimum.scenarios["status"], first, marks[np.arange(len(first)), first])
 
     def try_own(searches: Indices, tried: Floats) -> _Change:
         # The other retailers matter only through the demand that they put on the line.
         owner = owners[searches]
-        own = values | {name: values[name][0, owner, None] for name in RETAILER_NAMES}
+        own = values | {name: values[name][0, owner, None] for name in per_retailer}
         moved = _moved(own, own_names[searches], tried)
-        optimum = solve_scenarios(moved, model=spec.model)
-        short = gross_demand(moved)[:, 0] + others[owner] >= spec.chain_values["production_rate"]
-        status = np.where(short, np.int8(Status.INFEASIBLE), optimum.scenarios["status"])
-        return _Change(status, owner, np.where(short, 0, optimum.retailers["shipments"][:, 0]))
+        optimum = solver.solve(moved)
+        status = optimum.scenarios["status"]
+        if declaration.has_line:
+            demands = gross_demand(values)[0]
+            needed = gross_demand(moved)[:, 0] + (demands.sum() - demands)[owner]
+            status = np.where(needed >= line_rate(values)[0], np.int8(Status.INFEASIBLE), status)
+        return _Change(status, owner, _marks(declaration, optimum)[:, 0])
 
-    chain_levels = np.repeat([spec.chain_values[name] for name in CHAIN_NAMES], 2)
-    own_levels = np.repeat([spec.retailer_values[name] for name in RETAILER_NAMES], 2)
-    chain = _search(spec, counts, chain_names, chain_levels, try_chain)
-    own = _search(spec, counts, own_names, own_levels, try_own)
-    return {column: chain[column] + own[column] for column in chain}
+    columns: dict[str, list[Any]] = {}
+    for names, trial in ((chain_names, try_chain), (own_names, try_own)):
+        if names.size:
+            levels = np.hstack([values[name][0] for name in dict.fromkeys(names)]).repeat(2)
+            for column, rows in _search(spec, before, names, levels, trial).items():
+                columns.setdefault(column, []).extend(rows)
+    return columns
+
+
+def _marks(declaration: Declaration, optimum: Optimum) -> Integers:
+    """What must change for a switch: (scenarios, channels, whole decisions or the one status)."""
+    names = declaration.whole_decisions or ("status",)
+    return np.stack([optimum.retailers[name] for name in names], axis=2, dtype=np.int64)
 
 
 def _moved(values: dict[str, Floats], names: NDArray[np.str_], tried: Floats) -> dict[str, Floats]:
@@ -78,49 +92,63 @@ def _moved(values: dict[str, Floats], names: NDArray[np.str_], tried: Floats) ->
 
 
 def _search(
-    spec: Spec, counts: NDArray[np.int32], names: NDArray[np.str_], levels: Floats, trial: _Trial
+    spec: Spec, before: Integers, names: NDArray[np.str_], levels: Floats, trial: _Trial
 ) -> dict[str, list[Any]]:
     """Step outwards until something changes, then bisect. Even searches go down, odd ones up."""
 
     def narrow(searches: Indices, tried: Floats) -> None:
         change = trial(searches, tried)
-        changed = change.shipments != counts[change.retailer]
+        changed = (change.marks != before[change.channel]).any(axis=1)
+        changed |= change.status > LAST_SOLVED
         beyond[searches[changed]], within[searches[~changed]] = tried[changed], tried[~changed]
 
-    steps = _steps(names, levels)
+    steps = _steps(spec.declaration, names, levels)
     within, beyond = levels.astype(float), np.full(len(levels), np.nan)
     for step in steps.T:
         if (searches := np.flatnonzero(np.isnan(beyond) & (step != within))).size:
             narrow(searches, step[searches])
     for _ in range(_MOST_BISECTIONS):
-        wide = abs(beyond - within) > _RELATIVE_PRECISION * np.maximum(beyond, within)
+        wide = abs(beyond - within) > _RELATIVE_PRECISION * np.maximum(abs(beyond), abs(within))
         if not (searches := np.flatnonzero(wide)).size:
             break
         narrow(searches, (within + beyond)[searches] / 2)
 
     found = ~np.isnan(beyond)
     change = trial(np.arange(len(levels)), np.where(found, beyond, levels))
-    switches = found & (change.status <= LAST_WITH_FIGURES)
-    events = np.where(switches, "shipments", np.array(STATUS_NAMES)[change.status])
-    retailers = np.array(spec.retailer_names, object)[change.retailer]
+    whole, old = spec.declaration.whole_decisions, before[change.channel]
+    switches = found & (change.status <= LAST_SOLVED)
+    statuses = np.array(STATUS_NAMES, object)
+    switched = (
+        np.array(whole, object)[(change.marks != old).argmax(axis=1)]
+        if whole
+        else statuses[change.marks[:, 0]]
+    )
+    events = np.where(switches, switched, statuses[change.status])
+    retailers = np.array(spec.channels, object)[change.channel]
     return {
         "direction": ["below", "above"] * (len(levels) // 2),
         "switch_point": beyond.tolist(),
         "event": np.where(found, events, "none").tolist(),
         "retailer": np.where(switches, retailers, np.array(None)).tolist(),
-        "shipments_before": np.where(switches, counts[change.retailer], np.nan).tolist(),
-        "shipments_after": np.where(switches, change.shipments, np.nan).tolist(),
+        **{
+            f"{name}_{side}": np.where(switches, marks[:, position], np.nan).tolist()
+            for position, name in enumerate(whole)
+            for side, marks in zip(SIDES, (old, change.marks), strict=True)
+        },
         "searched_to": steps[:, -1].tolist(),
     }
 
 
-def _steps(names: NDArray[np.str_], levels: Floats) -> Floats:
+def _steps(declaration: Declaration, names: NDArray[np.str_], levels: Floats) -> Floats:
     """The values to try in each search, nearest first, inside the parameter's domain."""
-    domains = [PARAMETERS[name].domain for name in names]
+    domains = [declaration.parameters[name].domain for name in names]
     lowest, highest = np.array([(domain.lowest, domain.highest) for domain in domains]).T[..., None]
-    level, upward = levels[:, None], np.arange(len(levels))[:, None] % 2 == 1
-    last_down = np.where(lowest == 0, 0.0, level / _STRIDES[-1])
-    down = np.hstack([level / _STRIDES, last_down])
+    level, sign = levels[:, None], np.resize([-1.0, 1.0], (len(levels), 1))
+    padding = ((0, 0), (0, len(_PAST_ZERO)))
     with np.errstate(over="ignore"):
-        up = np.where(level > 0, level * np.append(_STRIDES, _STRIDES[-1]), _FROM_ZERO)
-    return np.clip(np.where(upward, up, down), lowest, highest)
+        away = np.where(level == 0, sign * _FROM_ZERO, level * np.append(_STRIDES, _STRIDES[-1]))
+        across = level * np.append(0.0, -_PAST_ZERO)
+    holds_zero = (lowest <= 0) & (highest >= 0)
+    towards = np.hstack([level / _STRIDES, np.where(holds_zero, across, level / _STRIDES[-1])])
+    steps = np.where(sign * level < 0, towards, np.pad(away, padding, mode="edge"))
+    return np.clip(steps, lowest, highest) + 0.0  # no −0.0

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxinv.analysis.analyze import Analysis
 
 _INDEX_COLUMNS = ["first_order", "first_order_conf", "total_order", "total_order_conf"]
+_SHARE_COLUMNS = ("share", "null_share", "variance_share")
 # The terminal gets a screenful of each table, and --json gets every row.
 _ROWS_SHOWN = 40
 _POLICIES_SHOWN = 10
@@ -56,8 +57,9 @@ def _show(analysis: Analysis) -> None:
     _show_frame("Derivative-based measures (DGSM) of joint profit", analysis.dgsm)
     _show_frame("Main effects on joint profit", analysis.variance_shares)
     _show_frame("Swings in joint profit", analysis.swings)
-    policies = analysis.policies.assign(shipments=analysis.policies["shipments"].map(_policy))
-    _show_frame("How often each policy is best", policies, rows=_POLICIES_SHOWN)
+    choices = analysis.policies.drop(columns=["scenarios", "share"], errors="ignore")
+    policies = analysis.policies.assign(**{name: choices[name].map(_policy) for name in choices})
+    _show_frame("How often each policy is best", policies, choices.shape[1], _POLICIES_SHOWN)
     if analysis.notes:
         say("\nNotes")
     for note in analysis.notes:
@@ -79,21 +81,22 @@ def _show_frame(title: str, frame: pd.DataFrame, labels: int = 1, rows: int = _R
     if frame.empty:
         return
     shown = frame.head(rows)
-    shares = {name: _percents(shown[name]) for name in shown if name.endswith("share")}
+    shares = {name: _percents(shown[name]) for name in shown if name in _SHARE_COLUMNS}
     say(f"\n{title}")
     show_table(list(shown), shown.assign(**shares).itertuples(index=False), labels=labels)
     say_rows_left_out(len(frame), rows)
 
 
 def _in_fixed_point(indices: pd.DataFrame) -> pd.DataFrame:
-    figures = indices.select_dtypes("float")
-    return indices.assign(**figures.map("{:z.4f}".format, na_action="ignore"))
+    numbers = indices.select_dtypes("float")
+    return indices.assign(**numbers.map("{:z.4f}".format, na_action="ignore"))
 
 
 def _percents(shares: pd.Series) -> pd.Series:
     return shares.map(lambda share: percent(share, _PERCENT_DECIMALS), na_action="ignore")
 
 
-def _policy(shipments: tuple[int, ...]) -> str:
-    text = ", ".join(map(str, shipments[:_COUNTS_IN_A_POLICY]))
-    return f"{text}, ..." if len(shipments) > _COUNTS_IN_A_POLICY else text
+def _policy(choice: tuple[int, ...] | int) -> str:
+    counts = choice if isinstance(choice, tuple) else (choice,)
+    text = ", ".join(map(str, counts[:_COUNTS_IN_A_POLICY]))
+    return f"{text}, ..." if len(counts) > _COUNTS_IN_A_POLICY else text

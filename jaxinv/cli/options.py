@@ -12,10 +12,11 @@ from jaxinv.model.catalog import MODELS
 if TYPE_CHECKING:
     from jaxinv.spec.resolved import Spec
 
+MODEL_CHOICES = ", ".join([*MODELS, "FILE.py:NAME"])
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="The spec, a TOML file.")]
 ModelName = Annotated[
     str | None,
-    typer.Option("--model", metavar="M", help=f"In place of the spec's: {', '.join(MODELS)}."),
+    typer.Option("--model", metavar="M", help=f"In place of the spec's: {MODEL_CHOICES}."),
 ]
 Assignments = Annotated[
     list[str] | None,

@@ -12,6 +12,7 @@ import typer
 import jaxinv
 from jaxinv.cli.terminal import say
 from jaxinv.errors import InputError
+from jaxinv.model.naming import at_retailer
 
 if TYPE_CHECKING:
     from jaxinv.spec.resolved import Spec
@@ -105,8 +106,8 @@ def _default_kind(spec: Spec, given: dict[str, Any]) -> Kind:
         return Kind.SURFACE
     if design == "one_at_a_time":
         return Kind.SURFACE if given else Kind.TORNADO
-    if design == "saltelli" and value.startswith(
-        ("joint_profit", "shipments_at_", "shipment_quantity_at_")
-    ):
+    columns = spec.declaration.indexed_columns
+    indexed = (at_retailer(column, name) for column in columns for name in spec.channels)
+    if design == "saltelli" and value in ("joint_profit", *indexed):
         return Kind.SOBOL
     return Kind.DISTRIBUTION if value in ("joint_profit", "regret") else Kind.SURFACE

@@ -2,7 +2,7 @@
 
 from jaxinv.cli.progress import RunProgress
 from jaxinv.cli.terminal import as_argument, note, say, show_table
-from jaxinv.model.status import STATUS_MEANINGS
+from jaxinv.model.naming import at_retailer
 from jaxinv.store.phrases import counted, percent
 from jaxinv.store.reading.cases import extreme_cases
 from jaxinv.store.reading.results import Results
@@ -22,10 +22,13 @@ def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int]
         )
         return
     spec = results.spec
-    say(
-        f"{results.path} is complete: {counted(len(results), 'scenario')}, model {spec.model}, "
-        f"design {spec.sweep.design}, {counted(len(spec.retailer_names), 'retailer')}.\n"
-    )
+    facts = [
+        counted(len(results), "scenario"),
+        f"model {spec.declaration.name}",
+        f"design {spec.sweep.design}",
+        *([counted(len(spec.retailer_names), "retailer")] if spec.retailer_names else []),
+    ]
+    say(f"{results.path} is complete: {', '.join(facts)}.\n")
     _show_statuses(results)
     _show_extremes(results)
     folder = results.path.as_posix()
@@ -51,13 +54,14 @@ def _work_done(results: Results, progress: RunProgress, shard: tuple[int, int] |
 
 
 def _show_statuses(results: Results) -> None:
-    counts = results.status_counts
+    counts, declaration = results.status_counts, results.spec.declaration
+    meaning_of = declaration.meaning_of
     show_table(
         ["status", "meaning", "scenarios", "share"],
-        [(name, STATUS_MEANINGS[name], n, percent(n / len(results))) for name, n in counts.items()],
+        [(name, meaning_of(name), n, percent(n / len(results))) for name, n in counts.items()],
         labels=2,
     )
-    if "not_converged" in counts:
+    if "not_converged" in counts and declaration.is_built_in:
         note("Warning: the solver failed on some scenarios. Please report this, with the spec.")
 
 
@@ -74,10 +78,10 @@ def _show_extremes(results: Results) -> None:
     for name in spec.sweep.keep:  # as text, so that a year gains no thousands separator
         labels = (case.scenario[name] for case in cases)
         rows.append((name, *(None if label is None else str(label) for label in labels)))
-    for position, retailer in enumerate(spec.retailer_names[:_SHOWN_RETAILERS]):
-        for column in ("shipments", "cycle_time"):
-            values = (case.retailers[position][column] for case in cases)
-            rows.append((f"{column}_at_{retailer}", *values))
+    for position, retailer in enumerate(spec.channels[:_SHOWN_RETAILERS]):
+        for column in spec.declaration.decision_names:
+            values = (case.channels[position][column] for case in cases)
+            rows.append((at_retailer(column, retailer), *values))
     say()
     show_table(["", *(case.label for case in cases)], rows)
     hidden = {

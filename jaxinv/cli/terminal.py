@@ -45,7 +45,7 @@ def as_argument(path: Path) -> str:
     return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
 
 
-def figure(value: Any) -> str:
+def cell_text(value: Any) -> str:
     """A cell's text: at least six significant digits, and a dash for a missing figure."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
@@ -60,7 +60,7 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels:
     for position, header in enumerate(headers):
         table.add_column(Text(plain(header)), justify="left" if position < labels else "right")
     for row in rows:
-        table.add_row(*(Text(plain(figure(cell))) for cell in row))
+        table.add_row(*(Text(plain(cell_text(cell))) for cell in row))
     Console(width=_UNLIMITED_WIDTH).print(table)
 
 

@@ -2,7 +2,7 @@
 
 from jaxinv.errors import InputError, did_you_mean
 from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
-from jaxinv.model.declaration import Decision, Declaration
+from jaxinv.model.declaration import Decision, Declaration, Term
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS
 
 MODELS = {
@@ -12,6 +12,11 @@ MODELS = {
 }
 PLANNING_MODEL = "balanced"
 MODEL_ADVICE = "Pick " + "; ".join(f"{name!r} {use}" for name, use in MODELS.items()) + "."
+
+NO_SHIPMENT_GRID = (
+    "a shipment_grid gives the best cycle time at each shipment count, and an own model is "
+    "solved only at its best decisions."
+)
 
 MAX_SHIPMENTS = 10_000
 MAX_RETAILERS = 10_000
@@ -41,6 +46,11 @@ _DECLARATIONS = {
         key_outputs=("shipment_quantity",),
         totals=SCENARIO_FIGURES[1:],
         costs=COST_COLUMNS,
+        terms={
+            "shipments": Term("n", "shipment", " a run"),
+            "cycle_time": Term("T", "cycle time"),
+            "shipment_quantity": Term("q", "shipment quantity"),
+        },
         has_line=True,
     )
     for name in MODELS

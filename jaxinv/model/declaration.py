@@ -4,10 +4,11 @@ A result folder stores the declaration of a user's own model, and so opens witho
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from jaxinv.errors import InputError
 from jaxinv.model.parameters import Domain, NamedParameter
 from jaxinv.model.status import OWN_STATUS_MEANINGS, STATUS_MEANINGS
 
@@ -17,6 +18,19 @@ class Decision(NamedTuple):
 
     name: str
     levels: tuple[int, int] | None = None
+
+
+class Term(NamedTuple):
+    """How sentences speak of a column: "n", or "13 shipments a run". With no noun, "n = 13"."""
+
+    symbol: str
+    noun: str = ""
+    per: str = ""
+
+    @property
+    def heading(self) -> str:
+        """What a whole decision is called: "number of shipments", or "n"."""
+        return f"number of {self.noun}s" if self.noun else self.symbol
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +49,7 @@ class Declaration:
         key_outputs: The outputs that summaries show, and whose sensitivity is measured.
         totals: The further columns of each scenario, after `joint_profit`.
         costs: The columns that `[output] costs` adds to each channel.
+        terms: The words for some columns. The others go by their names.
         has_line: Whether it has the paper's parameters, and a line that must cover demand.
         fingerprint: Identifies the functions of a user's own model. A built-in one has none.
     """
@@ -47,6 +62,7 @@ class Declaration:
     key_outputs: tuple[str, ...] = ()
     totals: tuple[str, ...] = ()
     costs: tuple[str, ...] = ()
+    terms: Mapping[str, Term] = field(default_factory=dict, compare=False)
     has_line: bool = False
     fingerprint: str | None = None
 
@@ -110,6 +126,25 @@ class Declaration:
         """The results of a channel whose derivatives `sensitivity` gives."""
         return (*self.real_decisions, *self.key_outputs)
 
+    @property
+    def indexed_columns(self) -> tuple[str, ...]:
+        """The results of a channel that get Sobol' indices. A built-in model's q stands for T."""
+        return (*self.whole_decisions, *self.key_outputs) if self.is_built_in else self.key_columns
+
+    @property
+    def channel_table(self) -> str:
+        """The table of the results that holds the channels' columns."""
+        return "retailers" if self.has_retailers else "scenarios"
+
+    def term(self, column: str) -> Term:
+        """The words for a column."""
+        return self.terms.get(column, Term(column))
+
+    def require_built_in(self, feature: str, reason: str) -> None:
+        """Raise InputError for a user's own model, for which the feature has no meaning."""
+        if not self.is_built_in:
+            raise InputError(f"{feature} needs a built-in model, not {self.name}: {reason}")
+
     def meaning_of(self, status: str) -> str:
         """What a status says of a scenario under this model."""
         if self.is_built_in:
@@ -119,7 +154,7 @@ class Declaration:
         return (STATUS_MEANINGS | OWN_STATUS_MEANINGS)[status]
 
     def to_document(self) -> dict[str, Any]:
-        """As JSON data, without the name."""
+        """An own model's declaration as JSON data, without its name."""
         return {
             "fingerprint": self.fingerprint,
             "chain": list(map(_parameter_document, self.chain)),
@@ -127,7 +162,7 @@ class Declaration:
             "decisions": [
                 {"name": name, "levels": levels and list(levels)} for name, levels in self.decisions
             ],
-            **{field: list(getattr(self, field)) for field in _COLUMN_FIELDS},
+            "outputs": list(self.outputs),
             "has_line": self.has_line,
         }
 
@@ -143,12 +178,10 @@ class Declaration:
                 Decision(each["name"], each["levels"] and tuple(each["levels"]))
                 for each in document["decisions"]
             ),
-            **{field: tuple(document[field]) for field in _COLUMN_FIELDS},
+            outputs=tuple(document["outputs"]),
+            key_outputs=tuple(document["outputs"]),
             has_line=document["has_line"],
         )
-
-
-_COLUMN_FIELDS = ("outputs", "key_outputs", "totals", "costs")
 
 
 def _parameter_document(parameter: NamedParameter) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The declaration of a user's own model, whose names must not collide in specs or results."""
+"""How columns are named, and declaring a user's own model so that none of its names collide."""
 
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -12,19 +12,24 @@ GRADIENT_PREFIX = "d_joint_profit_d_"
 # The columns that any run may have.
 COMMON_COLUMNS = ("scenario", "retailer", "factor", "status", "joint_profit", "regret")
 # What stands beside each kind of name: in a spec, in `solve`'s result, or in an analysis's tables.
-_OF_A_SOLUTION = ("model", "names", "retailer_status", "channel_profit")
+_OF_A_SOLUTION = ("model", "name", "names", "retailers", "retailer_status", "channel_profit")
 _TAKEN = {
     "parameter": (),
     "per-retailer parameter": ("name", "names"),
     "decision": _OF_A_SOLUTION,
     "whole decision": (*_OF_A_SOLUTION, "scenarios", "share"),
-    "output": _OF_A_SOLUTION[:-1],
+    "output": _OF_A_SOLUTION,
 }
 
 
 def caseless(name: str) -> str:
     """Equal for names that look alike but for case. DuckDB and Spark take those for one column."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def at_retailer(name: str, retailer: str | None) -> str:
+    """A parameter or column at one retailer. None is the one channel of a model that has none."""
+    return name if retailer is None else f"{name}_at_{retailer}"
 
 
 def declare_own(

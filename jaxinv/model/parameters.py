@@ -135,3 +135,13 @@ def pass_rate(values: Mapping[str, Any]) -> Any:
 def gross_demand(values: Mapping[str, Any]) -> Any:
     """D/g, the units to ship per unit time. The line must outrun their sum over the retailers."""
     return values["demand"] / pass_rate(values)
+
+
+def line_rate(values: Mapping[str, Any]) -> Any:
+    """P, which must be above the sum of `gross_demand`."""
+    return values["production_rate"]
+
+
+def revenue(values: Mapping[str, Any]) -> Any:
+    """pD, from which a channel's costs are taken, and which so sets its profit's rounding."""
+    return values["retail_price"] * values["demand"]

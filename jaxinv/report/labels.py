@@ -2,7 +2,6 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,8 +50,3 @@ def shortened(name: str, longest: int = _LONGEST_NAME) -> str:
         return name
     kept = (longest - 1) // 2
     return f"{name[:kept]}…{name[-kept:]}"
-
-
-def joined(parts: Sequence[str], last: str = "and") -> str:
-    """Such as "a, b and c"."""
-    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -9,6 +9,8 @@ from jaxinv.spec.resolved import Spec, base_values
 
 def require_feasible_base(spec: Spec) -> None:
     """Raise an InputError that gives the production rate needed, if the spec's is too low."""
+    if not spec.declaration.has_line:
+        return
     with np.errstate(over="ignore"):
         needed = gross_demand(base_values(spec)).sum()
     rate = spec.chain_values["production_rate"]

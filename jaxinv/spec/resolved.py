@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxinv.model.catalog import built_in
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.model.protocol import Solver
 
 if TYPE_CHECKING:
     from jaxinv.model.inputs import Chain, Retailers
@@ -140,11 +141,17 @@ class Spec:
     sweep: Sweep = Sweep()
     output: Output = Output()
     path: Path | None = field(default=None, compare=False)
+    own_solver: Solver | None = field(default=None, compare=False, repr=False)
 
     @property
     def declaration(self) -> Declaration:
         """The model's parameters, decisions and result columns."""
         return built_in(self.model)
+
+    @property
+    def channels(self) -> tuple[str | None, ...]:
+        """Each channel's retailer; None for the one channel of a model that has no retailers."""
+        return self.retailer_names or (None,)
 
     @property
     def chain(self) -> Chain:

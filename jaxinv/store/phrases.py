@@ -37,6 +37,11 @@ def listed(names: Sequence[str], limit: int = _LISTED) -> str:
     return f"{shown} and {len(names) - limit:,} more" if len(names) > limit else shown or "none"
 
 
+def joined(parts: Sequence[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
 def byte_size(count: float) -> str:
     """Such as "1.2 GB"."""
     for unit in ("kB", "MB", "GB", "TB", "PB"):

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxinv.model.status import STATUS_NAMES, Status
-from jaxinv.solver.batch import Optimum, solve_scenarios, solve_shipment_grid
-from jaxinv.solver.compiled import Device
+from jaxinv.model.protocol import Columns, Device, Optimum, Solver
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
+from jaxinv.solver.batch import solve_shipment_grid
 from jaxinv.spec.resolved import Floats, Spec, base_values
 from jaxinv.store.arrays import coded_column, number_column, text_column
 from jaxinv.store.contents import SHIPMENT_VALUES, gradient_column, shipment_counts, table_columns
@@ -18,7 +18,7 @@ from jaxinv.store.layout import Span
 from jaxinv.store.writing.staging import Piece
 from jaxinv.sweep.designs.rows import Design, Rows
 from jaxinv.sweep.factors import factor_gradient, parameter_values
-from jaxinv.sweep.regret import Policy, regret
+from jaxinv.sweep.regret import regret
 
 # The most rows of `shipments` that are solved at once. One scenario alone may have 10^8.
 _GRID_ROWS = 2**18
@@ -32,9 +32,12 @@ class ChunkSolver:
     `kept_policy` is the base case's, if the spec asks for regret.
     """
 
-    def __init__(self, spec: Spec, design: Design, kept_policy: Policy | None) -> None:
+    def __init__(
+        self, spec: Spec, design: Design, solver: Solver, kept_policy: Columns | None
+    ) -> None:
         self.spec = spec
         self.design = design
+        self._solver = solver
         self._kept_policy = kept_policy
         self._base = base_values(spec)
         self._retailer_names = text_column(spec.retailer_names)
@@ -45,16 +48,16 @@ class ChunkSolver:
         rows = self.design.rows(*span)
         values = parameter_values(self._base, factors, rows.factors)
         swept = sorted({factor.parameter for factor in factors})
-        best = solve_scenarios(
+        best = self._solver.solve(
             values,
             derivatives=swept if spec.output.gradients else (),
             costs=spec.output.costs,
-            model=spec.model,
             device=device,
             threads=1,
         )
         yield self._scenarios(span, rows, values, best, device)
-        yield self._retailers(span, best)
+        if spec.retailer_names:
+            yield self._retailers(span, best)
         if spec.output.shipment_grid:
             yield from self._shipments(span, values, best, device)
 
@@ -75,17 +78,26 @@ class ChunkSolver:
                 )
         if self._kept_policy is not None:
             numbers["regret"] = regret(
-                values, numbers["joint_profit"], self._kept_policy, model=spec.model, device=device
+                self._solver, values, numbers["joint_profit"], self._kept_policy, device
             )
+        ready = dict(rows.labels)
+        if not spec.retailer_names:
+            numbers = {**best.retailers, **numbers}
+            ready |= self._whole_decisions(best)
         counts = np.bincount(numbers["status"]).tolist()
         found = Counter({STATUS_NAMES[code]: n for code, n in enumerate(counts) if n})
-        return Piece("scenarios", self._batch("scenarios", numbers, rows.labels), found)
+        return Piece("scenarios", self._batch("scenarios", numbers, ready), found)
 
     def _retailers(self, span: Span, best: Optimum) -> Piece:
         keys = self._keys(span, range(len(self._retailer_names)), rows_each=1)
-        shipments = best.retailers["shipments"]
-        keys["shipments"] = number_column(shipments, missing=shipments == 0)
-        return Piece("retailers", self._batch("retailers", best.retailers, keys))
+        ready = keys | self._whole_decisions(best)
+        return Piece("retailers", self._batch("retailers", best.retailers, ready))
+
+    def _whole_decisions(self, best: Optimum) -> dict[str, pa.Array]:
+        """Their columns, which have no NaN to show where a value is missing."""
+        missing = best.retailers["status"] > LAST_SOLVED
+        names = self.spec.declaration.whole_decisions
+        return {name: number_column(best.retailers[name], missing) for name in names}
 
     def _shipments(
         self, span: Span, values: Mapping[str, Floats], best: Optimum, device: Device
@@ -100,7 +112,7 @@ class ChunkSolver:
                 grid = solve_shipment_grid(
                     {name: _cut(array, down, across) for name, array in values.items()},
                     counts,
-                    model=self.spec.model,
+                    model=self.spec.declaration.name,
                     device=device,
                     threads=1,
                 )

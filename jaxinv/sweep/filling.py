@@ -23,6 +23,7 @@ from jaxinv.sweep.job import Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
 from jaxinv.sweep.regret import base_policy
+from jaxinv.sweep.solvers import solver_for
 
 # Often enough for whoever watches the manifest, and seldom enough to cost nothing.
 _RECORD_SECONDS = 10
@@ -47,15 +48,16 @@ def fill_folder(
         started=datetime.now(UTC), shard=shard, device=workers.device, versions=versions()
     )
     ledger = Ledger(folder, spec, sitting)
-    kept_policy = base_policy(spec) if spec.output.regret else None
+    solver = solver_for(spec)
+    kept_policy = base_policy(spec, solver) if spec.output.regret else None
 
     with _explaining_failures(shown):
         folder.mkdir(parents=True, exist_ok=True)
         with writing_rights(folder, claimed) as staging:
             design = build_design(spec, folder / SCRATCH)
             # The document's copy of the spec holds none of a table's rows, so it travels light.
-            solver = ChunkSolver(from_document(to_document(spec)), design, kept_policy)
-            job = Job(solver, min(int(chunk_size), total), sample_check(spec, design))
+            chunks = ChunkSolver(from_document(to_document(spec)), design, solver, kept_policy)
+            job = Job(chunks, min(int(chunk_size), total), sample_check(spec, design))
             workers.check(job, staging)
             # Only now, with everything found good, may an earlier result be deleted.
             manifest = ledger.begin(job.sample_check, overwrite=overwrite)

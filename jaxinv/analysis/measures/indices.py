@@ -1,7 +1,7 @@
 """A `saltelli` run's Sobol' indices as tables, with what must be said beside them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ import pandas as pd
 from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.sobol import SobolIndices, sobol_indices
 from jaxinv.analysis.measures.streams import Reader
+from jaxinv.model.naming import at_retailer
 from jaxinv.spec.resolved import Floats
 from jaxinv.store.phrases import listed
 from jaxinv.sweep.designs.sampled import rows_per_point
 
-_RETAILER_OUTPUTS = ("shipments", "shipment_quantity")
 # Some 100 MB of tables. It has room for 10,000 retailers and 50 factors, without second order.
 _MOST_INDICES = 2**20
 # The order among factors that each explain under 1% of the variance matters to no one.
@@ -24,16 +24,18 @@ _ENOUGH_EFFECTIVE_POINTS = 50
 
 
 def indices_section(reader: Reader) -> Section:
-    """The tables `indices` and `interactions`, for joint profit and each retailer's n and q."""
-    sweep, names = reader.spec.sweep, reader.spec.retailer_names
+    """The tables `indices` and `interactions`, for joint profit and each channel's key results."""
+    sweep, names, declaration = reader.spec.sweep, reader.spec.channels, reader.spec.declaration
+    columns, table = declaration.indexed_columns, declaration.channel_table
     factors = [factor.column for factor in sweep.factors]
     per_output = len(factors) * (len(factors) + 1) // 2 if sweep.second_order else len(factors)
-    covered = names[: max(_MOST_INDICES // (per_output * len(_RETAILER_OUTPUTS)), 1)]
-    outputs = [f"{column}_at_{name}" for column in _RETAILER_OUTPUTS for name in covered]
+    covered = names[: max(_MOST_INDICES // (per_output * len(columns)), 1)]
 
-    profit = _estimate(reader, "scenarios", ["joint_profit"], 1)
-    retailers = _estimate(reader, "retailers", _RETAILER_OUTPUTS, len(covered))
-    parts = [(["joint_profit"], profit), (outputs, retailers)]
+    profit = _estimate(reader, "scenarios", "joint_profit", 1)
+    parts = [(["joint_profit"], profit)]
+    for column in columns:  # one by one, since an output may be null where the others are not
+        outputs = [at_retailer(column, name) for name in covered]
+        parts.append((outputs, _estimate(reader, table, column, len(covered))))
     indices = pd.concat([_index_table(factors, *part) for part in parts], ignore_index=True)
     tables = {"indices": indices}
     if sweep.second_order:
@@ -41,6 +43,12 @@ def indices_section(reader: Reader) -> Section:
         tables["interactions"] = pd.concat(pairs, ignore_index=True)
 
     notes = _dropped_notes(profit)
+    gappy = [name for names, found in parts if found.points < profit.points for name in names]
+    if gappy:
+        notes.append(
+            f"The indices of {listed(gappy)} also leave out the base points at which such an "
+            "output is not a finite number."
+        )
     if profit.points > 1:
         notes += _effect_notes(indices) + _trust_notes(parts)
         notes += _ranking_notes(indices, len(factors))
@@ -52,16 +60,16 @@ def indices_section(reader: Reader) -> Section:
     return Section(tables, notes)
 
 
-def _estimate(reader: Reader, table: str, columns: Sequence[str], kept: int) -> SobolIndices:
-    """Indices of the first `kept` rows of each scenario, for each column in turn."""
-    sweep = reader.spec.sweep
-    group, outputs = rows_per_point(reader.spec), len(columns) * kept
+def _estimate(reader: Reader, table: str, column: str, outputs: int) -> SobolIndices:
+    """Indices of a column in the first `outputs` rows of each scenario."""
+    sweep, group = reader.spec.sweep, rows_per_point(reader.spec)
 
     def read() -> Iterator[Floats]:
-        for block in reader.blocks(table, columns, group=group):
+        for _, (block,) in reader.blocks(table, [column], group=group):
             # Built output by output, which is the order in memory that the sums need.
-            figures = np.concatenate([column.T[:kept] for column in block.columns])
-            yield figures.reshape(outputs, -1, group).transpose(1, 2, 0)
+            values = np.array(block.T[:outputs], order="C")
+            values[np.isinf(values)] = np.nan
+            yield values.reshape(outputs, -1, group).transpose(1, 2, 0)
 
     return sobol_indices(
         read, outputs=outputs, factors=len(sweep.factors), second_order=sweep.second_order

@@ -65,6 +65,7 @@ def _content(results: Results) -> dict[str, Any]:
         "name": results.path.resolve().name,
         "version": __version__,
         "spec": spec,
+        "model": spec.declaration,
         "complete": results.complete,
         "stored": len(results),
         "planned": results.manifest.progress.scenarios,
@@ -78,7 +79,7 @@ def _content(results: Results) -> dict[str, Any]:
         "policy_pictures": list(pictures.policy_pictures(results, analysis)) if whole else [],
         "policy_tables": list(listings.policy_tables(results, analysis, base)) if solved else [],
         "distributions": list(pictures.distributions(analysis)),
-        "risk_tables": list(listings.risk_tables(analysis)),
+        "risk_tables": list(listings.risk_tables(analysis, spec.declaration)),
         "input_tables": [*listings.factor_tables(spec), listings.run_table(results)],
         "base_tables": list(listings.base_tables(spec)),
     }

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
 from jaxinv.report.plots.colours import DIVERGING, SEQUENTIAL
-from jaxinv.report.plots.readings import STATUS, Column, Readings, retailer_column
+from jaxinv.report.plots.readings import STATUS, Readings, channel_column, find_column
 from jaxinv.report.plots.regions import cell_edges, level_ticks
 from jaxinv.report.plots.views import Grid, View
 from jaxinv.spec.resolved import Factor, Floats, Spec
@@ -24,7 +24,6 @@ _MOST_VALUES, _MOST_CELLS = 600_000, 30_000
 _MOST_LEVELS = 128
 # A grid may have any number of retailers, and a menu should stay one that a reader can scan.
 _MOST_RETAILERS = 60
-_RETAILER_OUTPUTS = ("shipments", "cycle_time", "shipment_quantity")
 
 
 class Explorer:
@@ -47,17 +46,18 @@ class Explorer:
             levels = levels * 3 // 4
         self.views = planes + [grid.slice([factor], _MOST_LEVELS) for factor in factors]
 
+        key_columns = spec.declaration.key_columns
         inputs = {"scenario", "status", *(factor.column for factor in spec.sweep.factors)}
         self._outputs = [
-            Column(name, name) for name in WideNames(spec).of_scenario if name not in inputs
+            find_column(spec, name, None)
+            for name in WideNames(spec).of_scenario
+            if name not in inputs
         ]
         room = _MOST_VALUES // sum(view.scenarios.size for view in self.views)
-        fitting = min(
-            max((room - len(self._outputs)) // len(_RETAILER_OUTPUTS), 1), _MOST_RETAILERS
-        )
+        fitting = min(max((room - len(self._outputs)) // len(key_columns), 1), _MOST_RETAILERS)
         self._outputs += [
-            retailer_column(spec, stored, position)
-            for stored in _RETAILER_OUTPUTS
+            channel_column(spec, stored, position)
+            for stored in key_columns
             for position in sorted(retailers[:fitting])
         ]
         self._left_out = max(len(retailers) - fitting, 0)
@@ -76,14 +76,14 @@ class Explorer:
                 _describe(view, start) for view, start in zip(self.views, starts, strict=False)
             ],
             "outputs": [
-                {"name": output.name, "whole": output.stored == "shipments"}
+                {"name": output.name, "whole": output.is_whole}
                 | _pack(readings.of(output, scenarios))
                 for output in self._outputs
             ],
             "status": _base64(readings.of(STATUS, scenarios).astype(np.uint8)),
             "retailersLeftOut": self._left_out,
             "statusNames": STATUS_NAMES,
-            "lastWithFigures": int(LAST_WITH_FIGURES),
+            "lastSolved": int(LAST_WITH_FIGURES),
             "sequential": _colours(SEQUENTIAL),
             "diverging": _colours(DIVERGING),
         }

@@ -1,22 +1,26 @@
 """The sentences with which a report opens, each computed from the run."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
 from jaxinv.analysis.measures.section import rounding_error
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_MEANINGS, STATUS_NAMES
-from jaxinv.report.labels import digits_for, joined, number
+from jaxinv.model.declaration import Declaration, Term
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.report.labels import digits_for, number
 from jaxinv.spec.resolved import Spec
-from jaxinv.store.phrases import counted, percent
+from jaxinv.store.phrases import counted, joined, percent
 from jaxinv.store.reading.cases import Case
 
 # A sentence names this many retailers or factors, and leaves the rest to the tables.
 _MOST_NAMED = 3
 # A profit of 156,860.07 is worth its every whole digit, and one of 0.1568601 as many.
 _PROFIT_DIGITS = 6
+
+# Each whole decision's value in each channel.
+_Choice = Mapping[Term, Sequence[int]]
 
 
 class Finding(NamedTuple):
@@ -29,87 +33,140 @@ class Finding(NamedTuple):
 
 def find(spec: Spec, analysis: Analysis, base: Case | None, *, complete: bool) -> Iterator[Finding]:
     """What the run shows. Factors are not ranked from a part of a run, which may be lopsided."""
-    risk = analysis.risk.set_index("output")
+    risk, declaration = analysis.risk.set_index("output"), spec.declaration
     if risk.loc["joint_profit", "scenarios"]:
-        yield _policy(spec, analysis, base)
-        yield _profit(risk.loc["joint_profit"])
+        yield from _policy(spec, analysis, base)
+        yield _profit(risk.loc["joint_profit"], declaration)
         if complete:
             yield from _drivers(analysis)
     if analysis.scenarios:
-        yield _feasibility(analysis)
+        yield _feasibility(analysis, declaration)
     if "regret" in risk.index and risk.loc["joint_profit", "scenarios"]:
-        yield _regret(risk.loc["regret"])
+        yield _regret(risk.loc["regret"], declaration)
 
 
-def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Finding:
-    names, usual = spec.retailer_names, analysis.policies.iloc[0]
-    among = "the solved scenarios" if analysis.risk["null_share"].iloc[0] else "the scenarios"
-    counts, how_often = usual["shipments"], f"best in {percent(usual['share'])} of {among}"
-    recurs = usual["scenarios"] > 1
+def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Iterator[Finding]:
+    declaration, names = spec.declaration, spec.channels
+    usual, how_often, recurs = _most_frequent(analysis, declaration)
     if base is None or base.scenario["joint_profit"] is None:
         text = f"The {base.label} is {base.scenario['status']}. " if base else ""
         if not recurs and len(analysis.policies) > 1:
-            text += "No two scenarios have the same best numbers of shipments."
-            return Finding("Best policy", "No single policy", text)
-        text += f"The most frequent choice is {_shipments(names, counts)}. It is {how_often}."
-        return Finding("Most frequent best policy", _in_short(counts), text)
+            what = joined(
+                [f"numbers of {term.noun}s" if term.noun else term.symbol for term in usual]
+            )
+            text += f"No two scenarios have the same best {what}."
+            yield Finding("Best policy", "No single policy", text)
+        elif usual:
+            text += f"The most frequent choice is {_in_full(names, usual)}. It is {how_often}."
+            yield Finding("Most frequent best policy", _in_short(usual), text)
+        return
 
-    own = tuple(row["shipments"] for row in base.retailers)
-    text = f"In the {base.label}, the best policy has {_shipments(names, own)}"
-    if len(own) <= _MOST_NAMED:
-        times = joined([number(row["cycle_time"]) for row in base.retailers])
-        text += f", with {'cycle times' if len(own) > 1 else 'a cycle time'} of {times}"
+    def chosen(decisions: Sequence[str]) -> dict[Term, tuple[Any, ...]]:
+        return {declaration.term(d): tuple(row[d] for row in base.channels) for d in decisions}
+
+    whole, real = chosen(declaration.whole_decisions), chosen(declaration.real_decisions)
+    are_few = len(names) <= _MOST_NAMED
+    parts = [_in_full(names, whole), _amounts(real) if are_few or not whole else ""]
+    text = f"In the {base.label}, the best policy has {', with '.join(filter(None, parts))}"
     text += f". It earns {number(base.scenario['joint_profit'], _PROFIT_DIGITS)}."
     if (status := base.scenario["status"]) != "optimal":
-        text += f" It is {status}: {STATUS_MEANINGS[status]}."
-    if recurs and own == counts:
-        text += f" That choice of shipments is also the most frequent: it is {how_often}."
+        text += f" It is {status}: {declaration.meaning_of(status)}."
+    if recurs and whole == usual:
+        what = joined([f"{term.noun}s" if term.noun else term.symbol for term in whole])
+        text += f" That choice of {what} is also the most frequent: it is {how_often}."
     elif recurs:
-        choice = _in_short(counts) if len(own) <= _MOST_NAMED else "another"
+        choice = _in_short(usual) if are_few else "another"
         text += f" The most frequent choice is {choice}, {how_often}."
-    return Finding("Best policy", _in_short(own), text)
+    headline = _in_short(whole) or _amounts(dict(list(real.items())[:_MOST_NAMED]))
+    yield Finding("Best policy", headline, text)
 
 
-def _shipments(names: Sequence[str], counts: Sequence[int]) -> str:
-    if len(counts) > 1 and len(set(counts)) == 1:
-        return f"{counted(counts[0], 'shipment')} a run for every retailer"
-    parts = [f"{counted(counts[0], 'shipment')} a run for {names[0]}"]
-    parts += [f"{counts[i]:,} for {names[i]}" for i in range(1, min(len(names), _MOST_NAMED))]
-    if rest := counts[_MOST_NAMED:]:
-        parts.append(f"{_between(rest)} for {counted(len(rest), 'other')}")
-    return joined(parts)
+def _most_frequent(analysis: Analysis, declaration: Declaration) -> tuple[_Choice, str, bool]:
+    """The most frequent choice of whole decisions, how often it is best, and whether it recurs."""
+    if analysis.policies.empty:
+        return {}, "", False
+    (usual,) = analysis.policies.head(1).to_dict("records")
+    among = "the solved scenarios" if analysis.risk["null_share"].iloc[0] else "the scenarios"
+    choice = {
+        declaration.term(name): usual[name] if declaration.has_retailers else (usual[name],)
+        for name in declaration.whole_decisions
+    }
+    return choice, f"best in {percent(usual['share'])} of {among}", usual["scenarios"] > 1
 
 
-def _in_short(counts: Sequence[int]) -> str:
-    if len(set(counts)) == 1:
-        return counted(counts[0], "shipment") + " each" * (len(counts) > 1)
-    few = len(counts) <= _MOST_NAMED
-    return f"{joined([f'{count:,}' for count in counts]) if few else _between(counts)} shipments"
+def _in_full(names: Sequence[str | None], choice: _Choice) -> str:
+    """Such as "13 shipments a run for r1 and 9 for r2"."""
+    phrases = []
+    for term, counts in choice.items():
+        parts = [_count(term, counts[0]) + term.per]
+        if len(counts) > 1 and len(set(counts)) == 1:
+            parts[0] += " for every retailer"
+        elif names[0] is not None:
+            parts[0] += f" for {names[0]}"
+            parts += [f"{counts[i]:,} for {names[i]}" for i in range(1, len(names[:_MOST_NAMED]))]
+            if rest := counts[_MOST_NAMED:]:
+                parts.append(f"{_between(rest)} for {counted(len(rest), 'other')}")
+        phrases.append(joined(parts))
+    return "; ".join(phrases)
+
+
+def _in_short(choice: _Choice) -> str:
+    """Such as "13 and 9 shipments"."""
+    phrases = []
+    for term, counts in choice.items():
+        if len(set(counts)) == 1:
+            phrases.append(_count(term, counts[0]) + " each" * (len(counts) > 1))
+            continue
+        few = len(counts) <= _MOST_NAMED
+        listing = joined([f"{count:,}" for count in counts]) if few else _between(counts)
+        phrases.append(f"{listing} {term.noun}s" if term.noun else f"{term.symbol} = {listing}")
+    return "; ".join(phrases)
+
+
+def _amounts(decisions: Mapping[Term, Sequence[float]]) -> str:
+    """Real decisions, such as "cycle times of 0.2 and 0.32"."""
+    phrases = []
+    for term, values in decisions.items():
+        listing = joined(list(map(number, values)))
+        if len(values) > _MOST_NAMED:
+            listing = " to ".join(dict.fromkeys(map(number, (min(values), max(values)))))
+        nouns = f"{term.noun}s" if len(values) > 1 else f"a {term.noun}"
+        phrases.append(f"{nouns} of {listing}" if term.noun else f"{term.symbol} = {listing}")
+    return "; ".join(phrases)
+
+
+def _count(term: Term, count: int) -> str:
+    return counted(count, term.noun) if term.noun else f"{term.symbol} = {count:,}"
 
 
 def _between(counts: Sequence[int]) -> str:
     return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
 
-def _profit(risk: pd.Series) -> Finding:
+def _profit(risk: pd.Series, declaration: Declaration) -> Finding:
     if risk["max"] - risk["min"] <= rounding_error(risk["min"], risk["max"]):
         profit = number(risk["min"], _PROFIT_DIGITS)
         everywhere = " in every scenario with figures" * bool(risk["scenarios"] > 1)
-        text = (
-            f"The manufacturer and the retailers together earn {profit} per unit time{everywhere}."
-        )
-        return Finding("Joint profit", profit, text)
+        who = "The best policy earns"
+        if declaration.is_built_in:
+            who = "The manufacturer and the retailers together earn"
+        return Finding("Joint profit", profit, f"{who} {profit}{_rate(declaration)}{everywhere}.")
     digits = digits_for([risk["min"], risk["max"]], _PROFIT_DIGITS)
     lowest, low, median, high, highest, worst = (
         number(risk[statistic], digits)
         for statistic in ("min", "p05", "p50", "p95", "max", "worst_5_percent_mean")
     )
     text = (
-        f"The best joint profit ranges from {lowest} to {highest} per unit time. Its median is "
-        f"{median}, and its middle 90% lies between {low} and {high}. "
+        f"The best joint profit ranges from {lowest} to {highest}{_rate(declaration)}. Its median "
+        f"is {median}, and its middle 90% lies between {low} and {high}. "
         f"The worst 5% average {worst}."
     )
     return Finding("Range of joint profit", f"{lowest} to {highest}", text)
+
+
+def _rate(declaration: Declaration) -> str:
+    """An own model's profit may be a season's or an order's."""
+    return " per unit time" if declaration.has_line else ""
 
 
 def _drivers(analysis: Analysis) -> Iterator[Finding]:
@@ -168,13 +225,13 @@ def _by_derivative(leaders: pd.DataFrame) -> tuple[str, str]:
     return first, text + _next_come(leaders, scores)
 
 
-def _next_come(leaders: pd.DataFrame, figures: Sequence[str]) -> str:
-    named = [f"{name} ({figure})" for name, figure in zip(leaders["factor"], figures, strict=True)]
+def _next_come(leaders: pd.DataFrame, amounts: Sequence[str]) -> str:
+    named = [f"{name} ({amount})" for name, amount in zip(leaders["factor"], amounts, strict=True)]
     rest = named[1:]
     return f" Next {'come' if len(rest) > 1 else 'comes'} {joined(rest)}." if rest else ""
 
 
-def _feasibility(analysis: Analysis) -> Finding:
+def _feasibility(analysis: Analysis, declaration: Declaration) -> Finding:
     counts = dict(zip(analysis.statuses["status"], analysis.statuses["scenarios"], strict=True))
     total = analysis.scenarios
     sentences = [] if "infeasible" in counts else ["No scenario is infeasible."]
@@ -182,22 +239,24 @@ def _feasibility(analysis: Analysis) -> Finding:
         if status != "optimal":
             how_many = f"{counted(count, 'scenario')} ({percent(count / total)})"
             verb = "is" if count == 1 else "are"
-            sentences.append(f"{how_many} {verb} {status}: {STATUS_MEANINGS[status]}.")
+            sentences.append(f"{how_many} {verb} {status}: {declaration.meaning_of(status)}.")
     if set(counts) == {"optimal"}:
-        sentences.append("Every best policy lies inside the feasible set, on no production bound.")
+        bound = "production bound" if declaration.is_built_in else "bound or constraint"
+        sentences.append(f"Every best policy lies inside the feasible set, on no {bound}.")
 
-    troubles = [status for status in STATUS_NAMES[LAST_WITH_FIGURES:] if status in counts]
+    troubles = [status for status in STATUS_NAMES[LAST_SOLVED:] if status in counts]
     worst = max(troubles, key=counts.__getitem__, default=None)
     headline = f"{percent(counts[worst] / total)} {worst}" if worst else "All feasible"
     return Finding("Feasibility", headline, " ".join(sentences))
 
 
-def _regret(risk: pd.Series) -> Finding:
+def _regret(risk: pd.Series, declaration: Declaration) -> Finding:
     topic = "Cost of keeping the base policy"
     if not risk["scenarios"]:
         return Finding(topic, "Cannot be run", "The base case's policy can be run in no scenario.")
     text = (
-        f"Keeping the base case's policy loses {number(risk['mean'])} per unit time on average, "
+        f"Keeping the base case's policy loses {number(risk['mean'])}{_rate(declaration)} on "
+        "average, "
         f"{number(risk['worst_5_percent_mean'])} in the worst 5% of the scenarios, and at most "
         f"{number(risk['max'])}."
     )

@@ -6,11 +6,11 @@ from typing import Any
 
 from jaxinv.analysis.analyze import Analysis
 from jaxinv.model.catalog import MODELS
-from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_NAMES, RETAILER_PARAMETERS
-from jaxinv.model.status import STATUS_MEANINGS
-from jaxinv.report.labels import joined, number
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.naming import at_retailer
+from jaxinv.report.labels import number
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
-from jaxinv.store.phrases import MISSING, listed, percent
+from jaxinv.store.phrases import MISSING, joined, listed, percent
 from jaxinv.store.reading.cases import Case, extreme_cases
 from jaxinv.store.reading.results import Results
 
@@ -18,10 +18,10 @@ from jaxinv.store.reading.results import Results
 _MOST_ROWS = 100
 _MOST_SIDE_BY_SIDE = 4
 _MOST_PAIRS = 10
-_FIGURE_DIGITS = 6
+_FINGERPRINT_LETTERS = 12
+_RESULT_DIGITS = 6
 # Inputs are shown as they were typed.
 _INPUT_DIGITS = 12
-_POLICY = ("shipments", "cycle_time", "shipment_quantity")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def _table(
     labels: int = 1,
     bars: Iterable[float] = (),
     note: str = "",
-    digits: int = _FIGURE_DIGITS,
+    digits: int = _RESULT_DIGITS,
     most: int = _MOST_ROWS,
 ) -> Table:
     every = list(rows)
@@ -69,27 +69,32 @@ def policy_tables(results: Results, analysis: Analysis, base: Case | None) -> It
         yield from _case_tables(results.spec, [base or extremes[0]._replace(label="one scenario")])
     else:
         yield from _case_tables(results.spec, [base, *extremes] if base else extremes)
-        yield _shipments_table(analysis)
+        for decision in results.spec.declaration.whole_decisions:
+            yield _choices_table(analysis, results.spec.declaration, decision)
 
 
 def _case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
     """Some scenarios side by side, and every retailer's policy in the first of them."""
-    names = spec.retailer_names
+    names, declaration = spec.channels, spec.declaration
 
     def side_by_side(*columns: str) -> list[list[Any]]:
         return [[column, *(case.scenario[column] for case in cases)] for column in columns]
 
-    rows = side_by_side(*spec.sweep.keep, "joint_profit", "status", "line_utilization")
+    rows = side_by_side(*spec.sweep.keep, "joint_profit", "status", *declaration.totals)
     if len(names) <= _MOST_SIDE_BY_SIDE and len(cases) > 1:
         rows += [
-            [f"{column}_at_{name}", *(case.retailers[position][column] for case in cases)]
+            [at_retailer(column, name), *(case.channels[position][column] for case in cases)]
             for position, name in enumerate(names)
-            for column in _POLICY
+            for column in declaration.key_columns
         ]
     else:
-        figures = [*_POLICY, "retailer_profit", "manufacturer_profit"]
-        policy = ([row[column] for column in ("retailer", *figures)] for row in cases[0].retailers)
-        yield _table(f"Best policy: {cases[0].label}", ["retailer", *figures], policy)
+        profits = (name for name in declaration.outputs if name.endswith("_profit"))
+        headers = ["retailer"] * declaration.has_retailers
+        headers += dict.fromkeys([*declaration.key_columns, *profits])
+        policy = ([row[column] for column in headers] for row in cases[0].channels)
+        yield _table(
+            f"Best policy: {cases[0].label}", headers, policy, labels=int(declaration.has_retailers)
+        )
     if len(cases) > 1:
         rows += side_by_side(*(factor.column for factor in spec.sweep.factors))
         rows.insert(0, ["scenario", *(str(case.scenario["scenario"]) for case in cases)])
@@ -101,28 +106,38 @@ def _scenario_table(results: Results) -> Table:
     spec = results.spec
     few = len(spec.retailer_names) <= _MOST_SIDE_BY_SIDE
     labels = [*spec.sweep.keep, "status"]
-    columns = [*labels, "joint_profit", *(_POLICY[:2] if few else ())]
+    decisions = spec.declaration.decision_names if few else ()
+    columns = [*labels, "joint_profit", *decisions]
     frame = results.to_pandas(columns, [("scenario", "<", _MOST_ROWS)])
     rows = frame.astype(object).where(frame.notna(), None).itertuples()
     headers = [
         "scenario",
         *labels,
-        *(name.replace("_at_", " at ", 1) for name in frame.columns[len(labels) :]),
+        "joint_profit",
+        *(
+            name if retailer is None else f"{name} at {retailer}"
+            for name in decisions
+            for retailer in spec.channels
+        ),
     ]
     table = _table("Each scenario", headers, rows, labels=1 + len(labels))
     return replace(table, omitted=len(results) - len(frame))
 
 
-def _shipments_table(analysis: Analysis) -> Table:
-    """Each retailer's range of best shipment counts, and the most frequent one."""
-    counts = analysis.shipments.groupby("retailer", sort=False)
-    usual = analysis.shipments.loc[counts["share"].idxmax()]
-    fewest, most = counts["shipments"].min(), counts["shipments"].max()
-    shares = map(percent, usual["share"])
+def _choices_table(analysis: Analysis, declaration: Declaration, decision: str) -> Table:
+    """Each channel's range of best values for a whole decision, and the most frequent one."""
+    choices = analysis.shipments
+    if not declaration.has_retailers:
+        choices = choices.assign(retailer=decision)
+    shares = choices.groupby(["retailer", decision], sort=False, as_index=False)["share"].sum()
+    by_retailer = shares.groupby("retailer", sort=False)
+    usual = shares.loc[by_retailer["share"].idxmax()]
+    fewest, most = by_retailer[decision].min(), by_retailer[decision].max()
+    how_often = map(percent, usual["share"])
     return _table(
-        "Best number of shipments",
-        ["retailer", "fewest", "most", "most frequent", "how often"],
-        zip(usual["retailer"], fewest, most, usual["shipments"], shares, strict=True),
+        f"Best {declaration.term(decision).heading}",
+        ["retailer" * declaration.has_retailers, "fewest", "most", "most frequent", "how often"],
+        zip(usual["retailer"], fewest, most, usual[decision], how_often, strict=True),
         bars=usual["share"],
     )
 
@@ -157,7 +172,7 @@ def driver_tables(analysis: Analysis) -> Iterator[Table]:
         )
 
 
-def risk_tables(analysis: Analysis) -> Iterator[Table]:
+def risk_tables(analysis: Analysis, declaration: Declaration) -> Iterator[Table]:
     """The statistics of joint profit and regret, and how many scenarios have each status."""
     risk = analysis.risk[analysis.risk["scenarios"] > 0]
     if len(risk) and analysis.scenarios > 1:
@@ -172,8 +187,8 @@ def risk_tables(analysis: Analysis) -> Iterator[Table]:
             "Status",
             ["status", "meaning", "scenarios", "share"],
             (
-                (row.status, STATUS_MEANINGS[row.status], row.scenarios, percent(row.share))
-                for row in statuses.itertuples()
+                (status, declaration.meaning_of(status), scenarios, percent(share))
+                for status, scenarios, share in statuses.itertuples(index=False)
             ),
             labels=2,
             bars=statuses["share"],
@@ -208,17 +223,19 @@ def _spread(factor: Factor) -> str:
 
 def base_tables(spec: Spec) -> Iterator[Table]:
     """The base case's parameters. A few retailers stand side by side, and many get a row each."""
-    chain = ((p.name, p.meaning, spec.chain_values[p.name]) for p in CHAIN_PARAMETERS)
-    yield _table("Chain", ["parameter", "meaning", "value"], chain, labels=2, digits=_INPUT_DIGITS)
-    names, values = spec.retailer_names, spec.retailer_values
-    if len(names) <= _MOST_SIDE_BY_SIDE:
-        rows = ((p.name, p.meaning, *values[p.name]) for p in RETAILER_PARAMETERS)
+    declaration, names, values = spec.declaration, spec.retailer_names, spec.retailer_values
+    if declaration.chain:
+        chain = ((p.name, p.meaning, spec.chain_values[p.name]) for p in declaration.chain)
+        title, headers = "Chain" if names else "Parameters", ["parameter", "meaning", "value"]
+        yield _table(title, headers, chain, labels=2, digits=_INPUT_DIGITS)
+    if len(names) > _MOST_SIDE_BY_SIDE:
+        each = zip(names, *values.values(), strict=True)
+        headers = ["retailer", *(name.replace("_", " ") for name in values)]
+        yield _table("Retailers", headers, each, digits=_INPUT_DIGITS)
+    elif names:
+        rows = ((p.name, p.meaning, *values[p.name]) for p in declaration.per_retailer)
         headers = ["parameter", "meaning", *names]
         yield _table("Retailers", headers, rows, labels=2, digits=_INPUT_DIGITS)
-    else:
-        each = zip(names, *(values[name] for name in RETAILER_NAMES), strict=True)
-        headers = ["retailer", *(name.replace("_", " ") for name in RETAILER_NAMES)]
-        yield _table("Retailers", headers, each, digits=_INPUT_DIGITS)
 
 
 def run_table(results: Results) -> Table:
@@ -228,8 +245,11 @@ def run_table(results: Results) -> Table:
     if sweep.samples is not None:
         design += f", with {sweep.samples:,} samples and seed {sweep.seed}"
     started = [f"{sitting.started:%Y-%m-%d %H:%M %Z}" for sitting in manifest.history]
+    name, fingerprint = results.spec.declaration.name, results.spec.declaration.fingerprint
     rows = {
-        "model": f"{results.spec.model}, which is the one {MODELS[results.spec.model]}",
+        "model": f"{name}, which is the one {MODELS[name]}"
+        if fingerprint is None
+        else f"{name}, an own model with the fingerprint {fingerprint[:_FINGERPRINT_LETTERS]}",
         "design": design,
         "started": started[0] if started else MISSING,
         "solving time": f"{manifest.seconds:,.1f} s",

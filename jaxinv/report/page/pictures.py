@@ -1,6 +1,7 @@
 """The figures that suit a run's design, drawn for the page."""
 
 import base64
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,19 +10,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.model.parameters import gross_demand
 from jaxinv.report.page.explorer import Explorer
+from jaxinv.report.plots.colours import is_constant
 from jaxinv.report.plots.distribution import plot_distribution
 from jaxinv.report.plots.rankings import has_tornado, plot_sobol, plot_tornado
-from jaxinv.report.plots.readings import STATUS, Column, Readings, retailer_column
+from jaxinv.report.plots.readings import STATUS, Column, Readings, channel_column
 from jaxinv.report.plots.shipments import plot_shipments
 from jaxinv.report.plots.surface import columns_for, draw_view
 from jaxinv.report.plots.views import Grid, View, choose_view, varied_factors
 from jaxinv.report.saving import render
-from jaxinv.spec.resolved import Spec, level_count
+from jaxinv.spec.resolved import Spec, base_values, level_count
 from jaxinv.store.reading.results import Results
 
 # A figure for each of 50 retailers or 30 factors would bury the findings.
 _FEATURED = 2
+_MOST_POLICY_PLOTS = 4
 # Finer than this, a map's borders look no smoother at the page's width.
 _MOST_LEVELS = 500
 _PROFIT = Column("joint_profit", "joint_profit")
@@ -64,8 +68,8 @@ def _policy_maps(results: Results, view: View) -> Iterator[Picture]:
     columns = _featured_policies(results.spec)
     readings = Readings(results, [STATUS, *columns], [view.scenarios])
     for column in columns:
-        counts = readings.of(column, view.scenarios)
-        if len(np.unique(counts[counts > 0])) > 1:  # a map of one region shows nothing
+        values = readings.of(column, view.scenarios)
+        if not (np.isnan(values).all() or is_constant(values)):  # a map of one region shows nothing
             yield _picture(partial(draw_view, view, column, readings))
 
 
@@ -88,7 +92,7 @@ def driver_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
 
 
 def policy_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
-    """What drives the largest retailers' shipment counts, and their profit at each count."""
+    """What drives the largest retailers' decisions, and their profit at each shipment count."""
     spec = results.spec
     yield from _sobol_bars(analysis, _featured_policies(spec))
     if spec.output.shipment_grid:
@@ -112,7 +116,10 @@ def _sobol_bars(analysis: Analysis, columns: list[Column]) -> Iterator[Picture]:
 
 
 def _by_demand(spec: Spec) -> list[int]:
-    return np.argsort(np.negative(spec.retailer_values["demand"]), kind="stable").tolist()
+    """The retailers' positions, largest first if the model tells their size."""
+    if not spec.declaration.has_line:
+        return list(range(len(spec.retailer_names)))
+    return np.argsort(-gross_demand(base_values(spec))[0], kind="stable").tolist()
 
 
 def _featured_retailers(spec: Spec) -> list[int]:
@@ -120,7 +127,15 @@ def _featured_retailers(spec: Spec) -> list[int]:
 
 
 def _featured_policies(spec: Spec) -> list[Column]:
-    return [retailer_column(spec, "shipments", position) for position in _featured_retailers(spec)]
+    """A built-in model's T follows from its n. In an own model, any decision may be the point."""
+    declaration = spec.declaration
+    decisions = [name for name in declaration.decision_names if name in declaration.indexed_columns]
+    columns = (
+        channel_column(spec, name, position)
+        for position in _featured_retailers(spec) or [0]
+        for name in decisions
+    )
+    return list(itertools.islice(columns, _MOST_POLICY_PLOTS))
 
 
 def _picture(plot: Callable[..., Axes]) -> Picture:

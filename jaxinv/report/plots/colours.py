@@ -51,9 +51,9 @@ def value_range(values: Floats) -> tuple[float, float]:
 
 
 def scale_for(column: Column, values: Floats) -> Scale:
-    """Classes for statuses or a few shipment counts; else a blend, centred on a change of sign."""
+    """Classes for statuses or a few whole values; else a blend, centred on a change of sign."""
     low, high = value_range(values)
-    if column.stored in ("status", "shipments"):
+    if column.jumps:
         classes = np.unique(values[~np.isnan(values)])
         if len(classes) <= _MOST_CLASSES:
             colours = mpl.colormaps[SEQUENTIAL]((np.arange(len(classes)) + 0.5) / len(classes))

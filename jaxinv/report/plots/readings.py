@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv.errors import InputError
+from jaxinv.model.naming import at_retailer
 from jaxinv.model.status import STATUS_NAMES
+from jaxinv.report.labels import shortened
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.resolved import Floats, Integers, Spec
 from jaxinv.store.contents import WideNames
@@ -21,19 +23,35 @@ Source = Results | str | os.PathLike[str]
 
 
 class Column(NamedTuple):
-    """One number per scenario. `name` is the user's, such as `shipments_at_r1` for `shipments`."""
+    """One number per scenario. `name` is the user's, such as `shipments_at_r1` for `shipments`.
+
+    `retailer` is a position in the `retailers` table. A whole decision has a `title` of its own.
+    """
 
     name: str
     stored: str
     retailer: int | None = None
+    is_whole: bool = False
+    title: str = ""
+
+    @property
+    def jumps(self) -> bool:
+        """Whether it takes a few separate values, and none between them."""
+        return self.is_whole or self.stored == "status"
 
 
 STATUS = Column("status", "status")
 
 
-def retailer_column(spec: Spec, stored: str, position: int) -> Column:
-    """A column of the `retailers` table, at one retailer."""
-    return Column(f"{stored}_at_{spec.retailer_names[position]}", stored, position)
+def channel_column(spec: Spec, stored: str, position: int) -> Column:
+    """A channel's result: at one retailer, or the scenario's own if the model has none."""
+    retailer = spec.channels[position]
+    column = Column(at_retailer(stored, retailer), stored, None if retailer is None else position)
+    if stored not in spec.declaration.whole_decisions:
+        return column
+    title = f"Best {shortened(spec.declaration.term(stored).heading)}"
+    whose = "" if retailer is None else f" for {shortened(retailer)}"
+    return column._replace(is_whole=True, title=title + whose)
 
 
 def find_column(spec: Spec, name: str, retailer: str | None) -> Column:
@@ -43,16 +61,18 @@ def find_column(spec: Spec, name: str, retailer: str | None) -> Column:
     names, position = WideNames(spec), retailer_position(spec.retailer_names, retailer)
     only_one = len(spec.retailer_names) == 1 and name not in names.of_scenario
     if name in names.of_retailer and (only_one or retailer is not None):
-        return retailer_column(spec, name, position)
+        return channel_column(spec, name, position)
     stored, who = names.split(name)
     if retailer not in (None, who):
         raise InputError(
             f"{name} is not a figure of retailer {retailer!r}. Leave out the retailer."
         )
     if who is not None:
-        return retailer_column(spec, stored, spec.retailer_names.index(who))
+        return channel_column(spec, stored, spec.retailer_names.index(who))
     if name in ("factor", *spec.sweep.keep):
         raise InputError(f"{name} holds labels, which cannot be drawn. Pick a column of figures.")
+    if not spec.retailer_names and name in spec.declaration.channel_columns:
+        return channel_column(spec, name, 0)
     return Column(name, name)
 
 
@@ -98,4 +118,5 @@ def as_floats(column: pa.ChunkedArray) -> Floats:
     """A column of figures, with NaN for null, or of statuses, as their codes."""
     if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
         column = pc.index_in(column.cast(pa.string()), pa.array(STATUS_NAMES))
-    return column.cast(pa.float64()).to_numpy()
+    values = column.cast(pa.float64()).to_numpy()
+    return np.where(np.isinf(values), np.nan, values)  # an own model's output may be anything

@@ -84,7 +84,8 @@ def label_places(
     to_data = ax.transAxes + ax.transData.inverted()
     columns = np.searchsorted(x, to_data.transform(np.c_[across, across])[:, 0]) - 1
     rows = np.searchsorted(y, to_data.transform(np.c_[up, up])[:, 1]) - 1
-    picture = np.nan_to_num(values[np.ix_(rows, columns)]).astype(np.int64)
+    lowest = int(np.nanmin(values))  # counted from 1, so that 0 stands for no value
+    picture = np.nan_to_num(values[np.ix_(rows, columns)] - lowest + 1).astype(np.int64)
 
     inside = ndimage.maximum_filter(picture, 3) == ndimage.minimum_filter(picture, 3)
     if avoid is not None:
@@ -94,10 +95,10 @@ def label_places(
     depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1] * _SEARCH_STEP
 
     places = {}
-    for value in np.unique(picture[(picture > 0) & (depth >= _DIGIT_REACH)]):
-        room = np.where(picture == value, depth, 0)
+    for shade in np.unique(picture[(picture > 0) & (depth >= _DIGIT_REACH)]):
+        value, room = int(shade) + lowest - 1, np.where(picture == shade, depth, 0)
         if room.max() >= _DIGIT_REACH * max(len(f"{value:,}"), 2):
             deepest = np.argwhere(room == room.max())
             row, column = deepest[len(deepest) // 2]
-            places[int(value)] = across[column], up[row]
+            places[value] = across[column], up[row]
     return places

@@ -8,10 +8,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxinv.errors import InputError
+from jaxinv.model.catalog import NO_SHIPMENT_GRID
 from jaxinv.model.status import Status
 from jaxinv.report.labels import shortened
 from jaxinv.report.plots import canvas
-from jaxinv.report.plots.readings import Readings, Source, as_floats, retailer_column
+from jaxinv.report.plots.readings import Readings, Source, as_floats, channel_column
 from jaxinv.report.plots.views import Grid, held_values
 from jaxinv.store.contents import shipment_counts
 from jaxinv.store.phrases import retailer_position
@@ -43,6 +44,7 @@ def plot_shipments(
     """
     results = finished_results(results)
     spec = results.spec
+    spec.declaration.require_built_in("A plot against n", NO_SHIPMENT_GRID)
     column_names(results, "shipments")  # says how to get the table, if there is none
     position = retailer_position(spec.retailer_names, retailer)
     scenario, remarks = _choose_scenario(results, at, scenario)
@@ -52,7 +54,7 @@ def plot_shipments(
     rows = first_row + np.arange(len(counts))
     table = take_rows(results, "shipments", ["channel_profit", "status"], rows)
     profit, status = map(as_floats, table.columns)
-    column, chosen = retailer_column(spec, "shipments", position), np.array([scenario])
+    column, chosen = channel_column(spec, "shipments", position), np.array([scenario])
     best = Readings(results, [column], [chosen]).of(column, chosen).item()
 
     name = spec.retailer_names[position]

@@ -8,12 +8,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
-from jaxinv.report.labels import TITLES, joined, number, shortened
+from jaxinv.report.labels import TITLES, number, shortened
 from jaxinv.report.plots import canvas, colours, regions
 from jaxinv.report.plots.readings import STATUS, Column, Readings, Source, find_column
 from jaxinv.report.plots.views import Axis, View, choose_view
 from jaxinv.spec.resolved import Floats
-from jaxinv.store.phrases import counted
+from jaxinv.store.phrases import counted, joined
 from jaxinv.store.reading.results import finished_results
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.
@@ -74,12 +74,15 @@ def plot_policy(
 ) -> Axes:
     """Draw the policy map: the regions in which each number of shipments is best for a retailer.
 
-    The default is the first retailer. The other arguments are those of `plot_surface`.
+    The default is the first retailer. For a user's own model it draws the first whole decision,
+    or the first real one if none is whole. The other arguments are those of `plot_surface`.
     """
     results = finished_results(results)
+    declaration = results.spec.declaration
+    decision = (declaration.whole_decisions or declaration.real_decisions)[0]
     if retailer is None:
-        retailer = results.spec.retailer_names[0]
-    return plot_surface(results, x, y, value="shipments", retailer=retailer, at=at, ax=ax)
+        retailer = results.spec.channels[0]
+    return plot_surface(results, x, y, value=decision, retailer=retailer, at=at, ax=ax)
 
 
 def columns_for(view: View, column: Column) -> list[Column]:
@@ -116,9 +119,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
 
 
 def _title(column: Column) -> str:
-    if column.stored == "shipments":
-        return f"Best number of shipments for {shortened(column.name.partition('_at_')[2])}"
-    return TITLES.get(column.name, shortened(column.name, 60))
+    return column.title or TITLES.get(column.name, shortened(column.name, 60))
 
 
 def _line(ax: Axes, x: Axis, column: Column, values: Floats, status: Floats) -> dict[str, Artist]:
@@ -130,7 +131,7 @@ def _line(ax: Axes, x: Axis, column: Column, values: Floats, status: Floats) -> 
         linewidth=2,
         marker="o" if np.count_nonzero(~np.isnan(values)) <= _MOST_MARKERS else "",
         markersize=4.5,
-        drawstyle="steps-mid" if column.stored in ("shipments", "status") else "default",
+        drawstyle="steps-mid" if column.jumps else "default",
     )
     ax.set_xlim(edges[0], edges[-1])
     bands = (edges, np.array([0.0, 1.0]), ax.get_xaxis_transform())
@@ -149,7 +150,7 @@ def _heat_map(
         colours.colour_bar(ax, column, scale)
         if scale.classes is not None:
             regions.outline(ax, values, x, y)
-        if column.stored == "shipments":
+        if column.is_whole:
             for count, place in regions.label_places(ax, values, x, y, _base(axes)).items():
                 style = colours.label_style(scale, count)
                 ax.annotate(f"{count:,}", place, xycoords="axes fraction", **style)
@@ -200,7 +201,7 @@ def _dots(ax: Axes, column: Column, values: Floats, places: list[Floats]) -> dic
 
 
 def _value_axis(ax: Axes, column: Column, values: Floats) -> None:
-    canvas.number_axis(ax.yaxis, shortened(column.name), whole=column.stored == "shipments")
+    canvas.number_axis(ax.yaxis, shortened(column.name), whole=column.is_whole)
     canvas.guide_lines(ax, "y")
     if np.isnan(values).all():
         ax.set_yticks([])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv.errors import InputError, JaxinvWarning
-from jaxinv.report.labels import joined, number, shortened
+from jaxinv.report.labels import number, shortened
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.names import FactorNames
 from jaxinv.spec.resolved import (
@@ -24,7 +24,7 @@ from jaxinv.spec.resolved import (
     level_values,
 )
 from jaxinv.spec.size import scenario_count
-from jaxinv.store.phrases import unknown
+from jaxinv.store.phrases import joined, unknown
 from jaxinv.sweep.designs.listed import OneAtATimeDesign
 
 # A level this near to a value, relative to the factor's range, is that value but for rounding.

@@ -10,11 +10,11 @@ from jaxinv.store.reading.snapshot import Snapshot, column_names, opened, take_r
 
 
 class Case(NamedTuple):
-    """A scenario's row in `scenarios`, and its rows in `retailers`."""
+    """A scenario's row in `scenarios`, and each channel's row: with no retailers, that same one."""
 
     label: str
     scenario: dict[str, Any]
-    retailers: list[dict[str, Any]]
+    channels: list[dict[str, Any]]
 
 
 class _Group(NamedTuple):
@@ -31,7 +31,8 @@ def read_case(results: Snapshot, label: str, scenario: int) -> Case:
         numbers = scenario * each + np.arange(each)
         return take_rows(results, table, column_names(results, table), numbers).to_pylist()
 
-    return Case(label, rows("scenarios", 1)[0], rows("retailers", len(results.spec.retailer_names)))
+    own, retailers = rows("scenarios", 1), len(results.spec.retailer_names)
+    return Case(label, own[0], rows("retailers", retailers) if retailers else own)
 
 
 def extreme_cases(results: Snapshot) -> list[Case]:

@@ -6,7 +6,7 @@ const decode = (text) => Uint8Array.from(atob(text), (letter) => letter.charCode
 const statuses = decode(data.status);
 const OVERLOADED = data.statusNames.indexOf("line_overloaded");
 const menus = { output: byId("output"), across: byId("across"), upwards: byId("upwards") };
-const HINT = "Point at the chart to read a scenario's figures.";
+const HINT = "Point at the chart to read a scenario's values.";
 
 /** The chosen slice. A plane is stored once, and turned here if its factors are swapped. */
 function chosenSlice() {
@@ -30,7 +30,7 @@ function chosenSlice() {
 }
 
 function whyBlank({ output, status }, cell) {
-  if (status[cell] > data.lastWithFigures) return data.statusNames[status[cell]];
+  if (status[cell] > data.lastSolved) return data.statusNames[status[cell]];
   return output.name === "regret" ? "base policy cannot be run" : "no value";
 }
 
@@ -80,11 +80,11 @@ function readout(slice, xEdges, yEdges, { clientX, clientY }) {
   if (at.some((index) => index < 0)) return HINT;
   const cell = slice.cell(...at);
   const value = slice.values[cell];
-  const figure = Number.isNaN(value)
+  const reading = Number.isNaN(value)
     ? whyBlank(slice, cell)
     : `${slice.output.name} = ${format(value)} (${data.statusNames[slice.status[cell]]})`;
   const place = slice.axes.map((axis, index) => `${axis.name} = ${format(axis.values[at[index]])}`);
-  return `${place.join(", ")}: ${figure}`;
+  return `${place.join(", ")}: ${reading}`;
 }
 
 /** Picking for one axis the factor that the other has makes the two change places. */
