@@ -3,6 +3,8 @@
 import contextlib
 import difflib
 import importlib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from types import ModuleType
@@ -64,6 +66,14 @@ def how_to_resume() -> str:
     """The sentence that ends the message of a run which failed on the way."""
     overwrite = option("overwrite", True)
     return f"Any finished parts are kept: repeat the run, without {overwrite}, to resume."
+
+
+def warn(message: str) -> None:
+    """Give a JaxinvWarning at the user's own line, however deep inside jaxinv it arises."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("jaxinv."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, JaxinvWarning, stacklevel=level)
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -3,7 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from jaxinv.analysis.simulator.books import count_units, keep_books
 from jaxinv.analysis.simulator.cycle import Cycle, play
 from jaxinv.analysis.simulator.policy import check_policy
 from jaxinv.analysis.simulator.simulation import Simulation
-from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.errors import InputError, JaxinvWarning, option, worded
+from jaxinv.model.labelled import Roster, read_value
 from jaxinv.model.status import OVERLOADED
 from jaxinv.solver.batch import policy_profit
 from jaxinv.spec.capacity import require_feasible_base
@@ -21,12 +23,14 @@ from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
 from jaxinv.sweep.solvers import base_optimum, solver_for
 
+PerRetailer = ArrayLike | Mapping[Any, float]
+
 
 def simulate(
     spec: Spec | str | os.PathLike[str],
     *,
-    shipments: ArrayLike | None = None,
-    cycle_time: ArrayLike | None = None,
+    shipments: PerRetailer | None = None,
+    cycle_time: PerRetailer | None = None,
 ) -> Simulation:
     """Play a policy in the spec's base case, by integrating the stock equations.
 
@@ -35,8 +39,9 @@ def simulate(
 
     Args:
         spec: The base case, or its file. A sweep in it is ignored.
-        shipments: Shipments per run, one value per retailer. Default: the model's best policy.
-        cycle_time: Time between shipments, one value per retailer. Goes with `shipments`.
+        shipments: Shipments per run, one value per retailer: by name in a dict, Series or
+            DataArray, or else in the spec's order. Default: the model's best policy.
+        cycle_time: Time between shipments, likewise. Goes with `shipments`.
 
     Raises:
         InputError: If the policy cannot be run, or if none is given and none is best.
@@ -48,7 +53,10 @@ def simulate(
     if shipments is None and cycle_time is None:
         counts, times = _best_policy(spec)
     else:
-        counts, times = check_policy(names, values, shipments, cycle_time)
+        given = _per_retailer("shipments", shipments, names)
+        times = _per_retailer("cycle_time", cycle_time, names)
+        check_policy(names, values, given, times)
+        counts = given.astype(np.int64)
 
     with np.errstate(all="ignore"):  # an overflow shows in the books, and is refused there
         cycle = play(values, counts, times)
@@ -75,8 +83,26 @@ def simulate(
     return simulation
 
 
+def _per_retailer(argument: str, given: PerRetailer | None, names: Sequence[str]) -> Floats:
+    if given is None:
+        raise InputError(
+            f"A policy needs both {option('shipments')} and {option('cycle_time')}, one of each "
+            "per retailer. Give neither to play the best policy."
+        )
+    what = worded(python=argument, command=option(argument))
+    read = read_value(what, given, Roster(names), allow_text=True)
+    numbers = np.array(read.array, dtype=np.float64, ndmin=1)
+    if numbers.shape != (len(names),):
+        found = len(numbers) if numbers.ndim == 1 else f"an array of shape {numbers.shape}"
+        raise InputError(
+            f"{what} must have one value per retailer, in the spec's order: "
+            f"that is {len(names):,}, not {found}."
+        )
+    return numbers
+
+
 def _best_policy(spec: Spec) -> tuple[Integers, Floats]:
-    remedy = "Give a policy by its shipments and cycle time."
+    remedy = f"Give a policy with {option('shipments')} and {option('cycle_time')}."
     best = base_optimum(spec, solver_for(spec), needed_by="simulate", remedy=remedy)
     return best.retailers["shipments"][0].astype(np.int64), best.retailers["cycle_time"][0]
 
@@ -101,7 +127,7 @@ def _warn_of_limits(simulation: Simulation) -> None:
     if math.isnan(simulation.model_joint_profit):
         warnings.warn(
             f"{simulation.model} gives no profit for this policy, which is outside that model's "
-            "feasible set. The simulated figures stand.",
+            "feasible set. The simulated results stand.",
             JaxinvWarning,
             stacklevel=3,
         )

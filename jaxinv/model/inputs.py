@@ -1,6 +1,8 @@
 """`Chain` and `Retailers`: parameter values from Python, as pytrees."""
 
 import dataclasses
+import itertools
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,7 +12,9 @@ import numpy as np
 
 from jaxinv.errors import InputError, did_you_mean
 from jaxinv.model.catalog import MAX_RETAILERS
-from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
+from jaxinv.model.labelled import Aligned, Roster, align, check_retailer_axis, read_value
+from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.model.scenario_axes import Axis, Labelled, line_up, on_axes, only_order_differs
 
 
 class _KeywordError(InputError, TypeError):
@@ -18,21 +22,28 @@ class _KeywordError(InputError, TypeError):
 
 
 class _Parameters:
-    """What the two share. Their values are converted once, when they are made."""
+    """What the two share. Their values are converted once, when they are made.
+
+    The fields are plain arrays that broadcast. Beside them, and out of `vars`, are their scenarios'
+    `_axes` and the values as `_given`, from which `replace` starts afresh.
+    """
+
+    __slots__ = ("_axes", "_given")
+    _axes: tuple[Axis, ...]
+    _given: dict[str, Any] | None
 
     def __new__(cls, *_: Any, **keywords: Any) -> Self:
         known = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
         for name in keywords.keys() - known:
             hint = did_you_mean(ALIASES.get(name, name), known)
             raise _KeywordError(f"{cls.__name__} has no parameter {name!r}.{hint}")
-        # Copying and unpickling come here with no keywords at all.
+        # Unpickling what release 1 pickled comes here with no keywords at all.
         if keywords and (missing := [name for name in known if name not in keywords]):
             raise _KeywordError(f"{cls.__name__} also needs {', '.join(missing)}.")
-        return super().__new__(cls)
+        return _restore(cls, {}, ())
 
-    def __post_init__(self) -> None:
-        for name in PARAMETERS.keys() & vars(self).keys():
-            object.__setattr__(self, name, as_floats(name, getattr(self, name)))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (type(self), vars(self), self._axes, self._given)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
@@ -41,7 +52,34 @@ class _Parameters:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with the given fields changed."""
-        return type(self)(**(vars(self) | changes))
+        return type(self)(**(vars(self) | (self._given or self._labelled()) | changes))
+
+    def _convert(self, roster: Roster | None) -> None:
+        given = {name: read_value(name, value, roster) for name, value in self._values().items()}
+        arrays, axes = line_up(given)
+        vars(self).update(arrays)
+        object.__setattr__(self, "_axes", axes)
+        object.__setattr__(self, "_given", given | ({"names": roster} if roster else {}))
+
+    def _values(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "names"}
+
+    def _labelled(self) -> dict[str, Labelled]:
+        return self._on(() if self._is_reshaped() else self._axes)
+
+    def _on(self, axes: tuple[Axis, ...]) -> dict[str, Labelled]:
+        each = isinstance(self, Retailers)
+        return {name: on_axes(v, axes, per_retailer=each) for name, v in self._values().items()}
+
+    def _is_reshaped(self) -> bool:
+        """Whether JAX has taken an axis away or cut it, so that the labels no longer apply."""
+        if not any(self._axes):
+            return False
+        values = self._on(self._axes).values()
+        return not all(
+            any(value.axes[position:][:1] == (axis,) for value in values)
+            for position, axis in enumerate(self._axes, -len(self._axes))
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,6 +87,7 @@ class Chain(_Parameters):
     """The manufacturer's and the product's parameters.
 
     Each is a number, or an array of shape `(...)` with one value per scenario; they broadcast.
+    DataArrays do so by their dimensions' names, and labelled scenarios are paired by their labels.
     """
 
     production_rate: Any
@@ -66,12 +105,16 @@ class Chain(_Parameters):
     retail_price: Any
     wholesale_price: Any
 
+    def __post_init__(self) -> None:
+        self._convert(None)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Retailers(_Parameters):
     """The parameters of the k retailers in `names`.
 
-    Each is a number for all of them, or an array of shape `(..., k)`; they broadcast.
+    Each is a number for all of them, or an array of shape `(..., k)`; they broadcast. A dict,
+    Series, DataFrame or DataArray that is labelled with the names goes by them, on any axis.
     """
 
     names: Sequence[str]
@@ -86,70 +129,34 @@ class Retailers(_Parameters):
     false_accept_rate: Any
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "names", _checked_names(self.names))
+        roster: Any = self.names
+        if not isinstance(roster, Roster):
+            rows = roster.index if hasattr(roster, "iloc") else None
+            roster = Roster(_checked_names(roster), rows)
+        object.__setattr__(self, "names", roster.names)
+        self._convert(roster)
         for name in RETAILER_NAMES:
             check_retailer_axis(name, getattr(self, name), len(self.names))
 
 
-def as_floats(name: str, value: Any) -> Any:
-    """A float, or an array of floats. JAX's arrays stay JAX's, so that tracing goes through."""
-    if isinstance(value, jax.Array):
-        array: Any = value
-    elif any(isinstance(item, jax.core.Tracer) for item in _listed_items(value)):
-        array = jax.numpy.asarray(value)
-    else:
-        try:
-            array = (
-                np.ma.filled(value.astype(float), np.nan)
-                if np.ma.isMA(value)
-                else np.asarray(value)
-            )
-        except ValueError as error:
-            raise InputError(f"{name} must be a number or a regular array of numbers.") from error
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.60}.")
-    if isinstance(array, jax.Array):
-        return array if array.dtype.kind == "f" else array.astype(float)
-    return array.astype(np.float64, copy=False) if array.ndim else float(array)
-
-
-def check_retailer_axis(name: str, value: Any, retailer_count: int) -> None:
-    """Refuse an array whose last axis is not the retailers'."""
-    shape = np.shape(value)
-    if shape and shape[-1] not in (1, retailer_count):
-        raise InputError(
-            f"{name} has shape {shape}, but its last axis is the retailers', and there are "
-            f"{retailer_count} of them. To sweep it, give it the shape {(*shape, 1)}."
-        )
-
-
-def aligned_values(chain: Chain, retailers: Retailers) -> tuple[dict[str, Any], tuple[int, ...]]:
-    """All 23 values by name, lined up so that they broadcast; and their shape `(..., k)`."""
+def aligned_values(chain: Chain, retailers: Retailers, **policy: Any) -> Aligned:
+    """The parameters' values and any further ones that each retailer has, lined up."""
     if not isinstance(chain, Chain) or not isinstance(retailers, Retailers):
         raise InputError(
             "Pass a jaxinv.Chain and then a jaxinv.Retailers, not "
             f"{type(chain).__name__} and {type(retailers).__name__}."
         )
-    values = {name: getattr(retailers, name) for name in RETAILER_NAMES}
-    for name in CHAIN_NAMES:
-        value = getattr(chain, name)
-        values[name] = value[..., None] if np.ndim(value) else value
-    return values, common_shape(values, len(retailers.names))
-
-
-def common_shape(values: dict[str, Any], retailer_count: int) -> tuple[int, ...]:
-    """The shape `(..., k)` to which the values broadcast."""
-    shapes = {name: np.shape(value) for name, value in values.items()}
-    try:
-        return np.broadcast_shapes((retailer_count,), *shapes.values())
-    except ValueError:
-        listing = ", ".join(f"{name} {shape[:-1]}" for name, shape in shapes.items() if shape[:-1])
-        raise InputError(f"These shapes of scenarios do not broadcast: {listing}.") from None
-
-
-def _listed_items(value: Any) -> list[Any]:
-    return jax.tree.leaves(value) if isinstance(value, list | tuple) else []
+    if (chain._is_reshaped() or retailers._is_reshaped()) and any(
+        only_order_differs(first.labels, second.labels)
+        for first, second in itertools.product(chain._axes, retailers._axes)
+    ):
+        raise InputError(
+            "The chain and the retailers have their scenarios' labels in different orders, which "
+            "vmap and jax.tree.map ignore. Give them in one order, as with .sort_index()."
+        )
+    roster = Roster(retailers.names)
+    further = {name: read_value(name, value, roster) for name, value in policy.items()}
+    return align(chain._labelled(), retailers._labelled() | further, roster)
 
 
 def _checked_names(names: Any) -> tuple[str, ...]:
@@ -168,16 +175,24 @@ def _checked_names(names: Any) -> tuple[str, ...]:
     return tuple(map(str, listed))
 
 
+def _restore(cls: type, fields: Any, axes: tuple[Axis, ...], given: Any = None) -> Any:
+    # Not through __init__: JAX fills pytrees with things that are no numbers, such as None.
+    instance: Any = object.__new__(cls)
+    vars(instance).update(fields)
+    object.__setattr__(instance, "_axes", axes)
+    object.__setattr__(instance, "_given", given)
+    return instance
+
+
 def _register(cls: type, leaves: tuple[str, ...], static: tuple[str, ...]) -> None:
     def flatten(instance: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
         keyed = [(jax.tree_util.GetAttrKey(name), getattr(instance, name)) for name in leaves]
-        return keyed, tuple(getattr(instance, name) for name in static)
+        # Without unlabelled axes, so that a tree's structure does not depend on its shapes.
+        axes = tuple(itertools.dropwhile(operator.not_, instance._axes))
+        return keyed, (axes, *(getattr(instance, name) for name in static))
 
     def unflatten(fixed: tuple[Any, ...], children: Any) -> Any:
-        # Not through __init__: JAX fills pytrees with things that are no numbers, such as axes.
-        instance: Any = object.__new__(cls)
-        vars(instance).update(zip(static + leaves, (*fixed, *children), strict=True))
-        return instance
+        return _restore(cls, zip(static + leaves, (*fixed[1:], *children), strict=True), fixed[0])
 
     jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
 

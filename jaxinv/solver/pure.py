@@ -11,14 +11,7 @@ from jaxinv.errors import InputError
 from jaxinv.model.channel import Values, build_channel
 from jaxinv.model.definition import Model
 from jaxinv.model.feasible import can_run, in_domain
-from jaxinv.model.inputs import (
-    Chain,
-    Retailers,
-    aligned_values,
-    as_floats,
-    check_retailer_axis,
-    common_shape,
-)
+from jaxinv.model.inputs import Chain, Retailers, aligned_values
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.model.profit import channel_profit
 from jaxinv.model.registry import model_named
@@ -37,11 +30,8 @@ def joint_profit(
     domain. Needs JAX's float64 turned on.
     """
     formulas = model_named(model)
-    values, _ = aligned_values(chain, retailers)
-    for name, value in (("cycle_time", cycle_time), ("shipments", shipments)):
-        values[name] = as_floats(name, value)
-        check_retailer_axis(name, values[name], len(retailers.names))
-    broadcast = _broadcast(values, common_shape(values, len(retailers.names)))
+    values, shape, _ = aligned_values(chain, retailers, cycle_time=cycle_time, shipments=shipments)
+    broadcast = _broadcast(values, shape)
     with own_settings():
         return _joint_profit(
             formulas, broadcast.pop("cycle_time"), broadcast.pop("shipments"), broadcast
@@ -55,7 +45,8 @@ def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = No
     on. It gives every scenario the thorough search, so for values alone `solve` is much faster.
     """
     formulas = model_named(model)
-    values = _broadcast(*aligned_values(chain, retailers))
+    aligned = aligned_values(chain, retailers)
+    values = _broadcast(aligned.values, aligned.shape)
     with own_settings():
         return _optimal_profit(formulas, values)
 

@@ -1,6 +1,7 @@
 """`solve`, the Python face of the batch solver, and what it returns."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from jaxinv.model.catalog import check_model
 from jaxinv.model.columns import RETAILER_FIGURES, SCENARIO_FIGURES
 from jaxinv.model.inputs import Chain, Retailers, aligned_values
 from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.scenario_axes import dims_and_coords
 from jaxinv.model.status import STATUS_NAMES
 from jaxinv.solver.batch import solve_scenarios
 
@@ -24,6 +26,7 @@ class Solution:
 
     Of shape `(...)`, a value per scenario: `status`, `joint_profit`, `manufacturer_profit` and
     `line_utilization`. The other arrays have the shape `(..., k)`, a value per retailer.
+    `dims` names the axes of `...`, and `coords` holds the labels of those that came with any.
     """
 
     model: str
@@ -39,6 +42,8 @@ class Solution:
     retailer_profit: NDArray[np.float64]
     production_time: NDArray[np.float64]
     production_cycle: NDArray[np.float64]
+    dims: tuple[Hashable, ...] = ()
+    coords: dict[Hashable, Any] = field(default_factory=dict)
     _scenario_codes: NDArray[np.int8] = field(repr=False)
     _retailer_codes: NDArray[np.int8] = field(repr=False)
 
@@ -60,7 +65,7 @@ def solve(chain: Chain, retailers: Retailers, *, model: str | None = None) -> So
     parameter's domain is an error; in an array, it makes its scenario "invalid".
     """
     model = check_model(model)
-    values, shape = aligned_values(chain, retailers)
+    values, shape, axes = aligned_values(chain, retailers)
     optimum = solve_scenarios(
         {name: _as_batch(name, value, shape) for name, value in values.items()}, model=model
     )
@@ -70,9 +75,12 @@ def solve(chain: Chain, retailers: Retailers, *, model: str | None = None) -> So
     per_retailer = {name: column.reshape(shape) for name, column in optimum.retailers.items()}
     figures = {name: per_retailer[name] for name in RETAILER_FIGURES}
     figures |= {name: per_scenario[name] for name in SCENARIO_FIGURES}
+    dims, coords = dims_and_coords(axes)
     return Solution(
         model=model,
         names=tuple(retailers.names),
+        dims=dims,
+        coords=coords,
         _scenario_codes=per_scenario["status"],
         _retailer_codes=per_retailer["status"],
         **figures,
