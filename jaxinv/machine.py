@@ -101,3 +101,8 @@ def _text(file: Path) -> str:
         return os.fsdecode(file.read_bytes())
     except OSError:  # another system, the other version, or a controller that is off
         return ""
+
+
+def is_writable(path: Path) -> bool:
+    """Whether this process may change a file or a folder. A write can fail all the same."""
+    return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)

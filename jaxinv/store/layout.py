@@ -16,6 +16,8 @@ TABLES = ("scenarios", "retailers", "shipments")
 # Enough for the limit of 10^12 scenarios. A fixed width makes the names sort in scenario order.
 _DIGITS = 13
 _SPAN = re.compile(rf"([0-9]{{{_DIGITS}}})-([0-9]{{{_DIGITS}}})")
+# For other programs: a glob that matches the parts, and no copy of one under a longer name.
+PART_PATTERN = f"part-{'?' * _DIGITS}-{'?' * _DIGITS}.parquet"
 
 
 class Span(NamedTuple):
@@ -53,9 +55,14 @@ def span_in(name: str) -> Span | None:
     return Span(int(found[1]), int(found[2]) + 1) if found else None
 
 
+def part_name(span: Span) -> str:
+    """The name, in every table, of the file of the given scenarios."""
+    return f"part-{span.label}.parquet"
+
+
 def part_path(folder: Path, table: str, span: Span) -> Path:
     """Where a table keeps its rows for the given scenarios."""
-    return folder / table / _part_name(span)
+    return folder / table / part_name(span)
 
 
 def listed_spans(folder: Path, table: str) -> list[Span]:
@@ -69,10 +76,6 @@ def foreign_files(folder: Path) -> list[Path]:
     return sorted(path for path in paths if _part_span(path) is None)
 
 
-def _part_name(span: Span) -> str:
-    return f"part-{span.label}.parquet"
-
-
 def _part_span(path: Path) -> Span | None:
     span = span_in(path.name)
-    return span if span and path.name == _part_name(span) else None
+    return span if span and path.name == part_name(span) else None

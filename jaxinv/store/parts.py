@@ -1,21 +1,19 @@
 """Which parts of a result folder are whole. The files are the proof, never the manifest."""
 
-import json
+import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
+from jaxinv.errors import InputError
+from jaxinv.machine import core_count
 from jaxinv.model.status import STATUS_NAMES
+from jaxinv.store.contents import rows_per_scenario
+from jaxinv.store.integrity import BrokenPartError, StoredRun, open_part
 from jaxinv.store.layout import TABLES, Span, listed_spans, part_path
-
-# The key, in each file's Parquet footer, of the run's fingerprint and the part's status counts.
-FOOTER_KEY = "jaxinv"
 
 
 @dataclass(frozen=True)
@@ -26,12 +24,20 @@ class Part:
     status_counts: Mapping[str, int]
 
 
+class Damage(NamedTuple):
+    """A file that keeps its part from being whole, and what is wrong with it."""
+
+    path: Path
+    fault: str
+
+
 @dataclass(frozen=True)
 class Survey:
     """A folder's whole parts in order, and the spans of the files that belong to none of them."""
 
     parts: tuple[Part, ...]
     leftovers: tuple[Span, ...] = ()
+    damage: tuple[Damage, ...] = ()
 
     @property
     def stored(self) -> int:
@@ -61,70 +67,54 @@ class Survey:
         return [gap for gap in gaps if gap.size > 0]
 
 
-class PartFile(NamedTuple):
-    """One table's file of a part, open for reading."""
-
-    stream: pa.NativeFile
-    parquet: pq.ParquetFile
-    status_counts: Mapping[str, int]
-
-
-class BrokenPartError(Exception):
-    """A part's file is gone, cut short, or another run's."""
-
-
-@contextmanager
-def open_part(path: Path, fingerprint: str) -> Iterator[PartFile]:
-    """Open a file of the run that has the given fingerprint."""
-    with ExitStack() as closing:
-        try:
-            # Given a bare path, pyarrow would also try to read it as a URI.
-            stream = closing.enter_context(pa.OSFile(str(path)))
-            parquet = pq.ParquetFile(stream)
-            note = json.loads((parquet.metadata.metadata or {})[FOOTER_KEY.encode()])
-        except FileNotFoundError as error:
-            raise BrokenPartError("it is gone") from error
-        except (OSError, ValueError, KeyError) as error:
-            if getattr(error, "errno", None):  # such as a denied read: the file may well be whole
-                raise
-            raise BrokenPartError("it is damaged") from error
-        if note["fingerprint"] != fingerprint:
-            raise BrokenPartError("another run has replaced it")
-        yield PartFile(stream, parquet, note["status_counts"])
-
-
 def survey_parts(
-    folder: Path,
-    rows: Mapping[str, int],
-    scenarios: int,
-    fingerprint: str,
-    known: Iterable[Part] = (),
+    run: StoredRun, scenarios: int, *, known: Iterable[Part] = (), verify: Span | None = None
 ) -> Survey:
-    """Check the footers of a run of `scenarios` scenarios, whose tables have `rows` rows for each.
+    """Check the footers of a run of `scenarios` scenarios, and every byte of the span to `verify`.
 
     Parts that are `known` to be whole are not opened again, so long as their files are there.
     """
-    trusted = {part.span: part for part in known}
-    listed = {table: set(listed_spans(folder, table)) for table in TABLES}
+    listed = {table: set(listed_spans(run.folder, table)) for table in TABLES}
+    everywhere = set.intersection(*(listed[table] for table in rows_per_scenario(run.spec)))
+    trusted = {part.span: part for part in known if part.span in everywhere}
+
+    def examine(span: Span) -> Part | Damage:
+        in_full = verify is not None and span.overlap(verify) > 0
+        return trusted.get(span) or _examine(run, span, in_full=in_full)
+
+    committed = sorted(span for span in listed["scenarios"] if span.start < span.stop <= scenarios)
     parts: list[Part] = []
-    for span in sorted(set.intersection(*(listed[table] for table in rows))):
-        if span.stop > scenarios or (parts and span.overlap(parts[-1].span)):
-            continue
-        if part := trusted.get(span) or _whole_part(folder, rows, span, fingerprint):
-            parts.append(part)
+    damage: list[Damage] = []
+    with ThreadPoolExecutor(core_count()) as pool:  # checksums release the interpreter's lock
+        for found in (pool.map if verify else map)(examine, committed):
+            if isinstance(found, Damage):
+                damage.append(found)
+            elif not (parts and found.span.overlap(parts[-1].span)):
+                parts.append(found)
     leftovers = set.union(*listed.values()) - {part.span for part in parts}
-    return Survey(tuple(parts), tuple(sorted(leftovers)))
+    return Survey(tuple(parts), tuple(sorted(leftovers)), tuple(damage))
 
 
-def _whole_part(folder: Path, rows: Mapping[str, int], span: Span, fingerprint: str) -> Part | None:
-    for table, count in rows.items():
+def _examine(run: StoredRun, span: Span, *, in_full: bool) -> Part | Damage:
+    for table in reversed(rows_per_scenario(run.spec)):  # ends with the file that counts statuses
+        path = part_path(run.folder, table, span)
         try:
-            with open_part(part_path(folder, table, span), fingerprint) as file:
-                if file.parquet.metadata.num_rows != count * span.size:
-                    return None
-        except BrokenPartError:
-            return None
+            with open_part(run, table, span) as file:
+                if in_full:
+                    file.verify()
+        except BrokenPartError as error:
+            return Damage(path, str(error))
+        except OSError as error:
+            raise unreadable(path, error) from error
     return Part(span, file.status_counts)
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The error for a part's file that the system will not hand over."""
+    return InputError(
+        f"{path} cannot be read: {os.strerror(error.errno or 0)}. Check your rights to it. If the "
+        "disk has lost it, delete it and repeat the run, which solves only that part."
+    )
 
 
 def remove_parts(folder: Path, spans: Iterable[Span]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from jaxinv.errors import InputError, did_you_mean
 
@@ -40,6 +41,11 @@ def listed(names: Sequence[str], limit: int = _LISTED) -> str:
 def joined(parts: Sequence[str], last: str = "and") -> str:
     """Such as "a, b and c"."""
     return f" {last} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def printable(path: Path) -> str:
+    """A path as text that can be encoded, with any bytes of its name that are no text spelt out."""
+    return str(path).encode(errors="backslashreplace").decode()
 
 
 def byte_size(count: float) -> str:

@@ -76,7 +76,7 @@ def _prepare_gaps(
     ledger: Ledger, manifest: Manifest, design: Design, folder: Path, claimed: Span, share: Span
 ) -> list[Span]:
     """The stretches of `share` that are to be solved, cleared of broken files."""
-    survey = ledger.survey(manifest)
+    survey = ledger.survey(manifest, verify=share)
     gaps, grows = survey.gaps(share), design.size > manifest.progress.scenarios
     if gaps or grows:
         check_continuity(design, manifest)

@@ -16,8 +16,6 @@ from jaxinv.spec.load import as_spec
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.contents import bytes_per_scenario
-from jaxinv.store.layout import foreign_files
-from jaxinv.store.phrases import listed
 from jaxinv.store.reading.results import Results, open_results
 from jaxinv.store.writing.admission import require_space, run_to_continue
 from jaxinv.sweep.plan import check_options
@@ -82,7 +80,6 @@ def run(
         shard=shard,
         progress=progress or (lambda stored, total: None),
     )
-    _warn_of_foreign_files(folder)
     return open_results(folder, allow_unfinished=shard is not None)
 
 
@@ -93,16 +90,6 @@ def _result_folder(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
     if spec.path is None:
         raise InputError("This spec came from no file, so name a folder for its results with out=.")
     return Path("results", spec.path.stem)
-
-
-def _warn_of_foreign_files(folder: Path) -> None:
-    if found := [str(path) for path in foreign_files(folder)]:
-        warnings.warn(
-            f"jaxinv did not write {listed(found)}. Move such files out of the tables' folders, "
-            "since other readers take whatever lies there for results.",
-            JaxinvWarning,
-            stacklevel=3,
-        )
 
 
 def _check_base_case(spec: Spec) -> None:

@@ -51,15 +51,12 @@ def extreme_cases(results: Snapshot) -> list[Case]:
 def _profit_bounds(results: Snapshot) -> Iterator[_Group]:
     for part in results._survey.parts:
         with opened(results, "scenarios", part.span) as file:
-            footer = file.parquet.metadata
-        column = footer.schema.names.index("joint_profit")
-        for position in range(footer.num_row_groups):
-            bounds = footer.row_group(position).column(column).statistics
-            if bounds is not None and bounds.has_min_max:
-                yield _Group(bounds.min, bounds.max, part.span, position)
+            for position in file.groups():
+                if bounds := file.bounds(position, "joint_profit"):
+                    yield _Group(*bounds, part.span, position)
 
 
 def _first_with(results: Snapshot, group: _Group, profit: float) -> int:
     with opened(results, "scenarios", group.span) as file:
-        rows = file.parquet.read_row_group(group.position, ["scenario", "joint_profit"])
+        rows = file.read(group.position, ["scenario", "joint_profit"])
     return int(rows["scenario"][rows["joint_profit"].to_pylist().index(profit)].as_py())

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import html
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, JaxinvWarning, worded
 from jaxinv.spec.arguments import as_path
 from jaxinv.store.contents import rows_per_scenario
+from jaxinv.store.layout import foreign_files
 from jaxinv.store.manifest import read_manifest
-from jaxinv.store.phrases import counted, listed
+from jaxinv.store.phrases import counted, listed, printable
 from jaxinv.store.reading.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from jaxinv.store.reading.filters import Filter
+
+_NAMED_FILES = 3
 
 
 class Results(Snapshot):
@@ -65,7 +69,7 @@ class Results(Snapshot):
 
     def __repr__(self) -> str:
         lines = [f"  {name:<10} {text}" for name, text in self._facts().items()]
-        return "\n".join([f"jaxinv results in {self._path}", *lines])
+        return "\n".join([f"jaxinv results in {printable(self._path)}", *lines])
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'
@@ -73,11 +77,11 @@ class Results(Snapshot):
             f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
             for name, text in self._facts().items()
         )
-        title = f"jaxinv results in <code>{html.escape(str(self._path))}</code>"
+        title = f"jaxinv results in <code>{html.escape(printable(self._path))}</code>"
         return f"<p>{title}</p><table>{rows}</table>"
 
     def _facts(self) -> dict[str, str]:
-        spec, total = self._spec, self._manifest.progress.scenarios
+        spec, total = self.spec, self._manifest.progress.scenarios
         statuses = [f"{count:,} {name}" for name, count in self.status_counts.items()]
         return {
             "scenarios": f"{total:,}"
@@ -97,29 +101,50 @@ class Results(Snapshot):
 def open_results(path: str | os.PathLike[str], *, allow_unfinished: bool = False) -> Results:
     """Open a result folder. Only its manifest and the footers of its files are read.
 
-    Raises InputError if any scenario is missing or its file is cut short, unless
-    `allow_unfinished` is set, which gives the parts that are whole.
+    Raises InputError if any scenario is missing or a footer is damaged, unless `allow_unfinished`
+    is set, which gives the other parts. Rows are checked whenever they are read. Warns of any file
+    in the tables' folders that jaxinv did not write.
     """
     folder = as_path(path, "the path of a result folder")
     if not folder.is_dir():
-        raise InputError(f"There is no folder {folder}. Give the one that `jaxinv run` wrote.")
+        run = worded(python="jaxinv.run", command="`jaxinv run`")
+        raise InputError(f"There is no folder {folder}. Give the one that {run} wrote.")
     results = Results(folder, read_manifest(folder))
     if not (results.complete or allow_unfinished):
-        total = counted(results.manifest.progress.scenarios, "scenario")
-        damage = " Some files are damaged or left over." if results._survey.leftovers else ""
-        raise InputError(
-            f"The run in {folder} is unfinished: {len(results):,} of {total} stored.{damage} "
-            "Repeat the `jaxinv run` command, without --overwrite, to resume it. In Python, "
-            "open_results(path, allow_unfinished=True) reads what there is."
+        raise _unfinished(results)
+    if strays := [str(path) for path in foreign_files(folder)]:
+        warnings.warn(
+            f"jaxinv did not write {listed(strays)}. Move such files out of the tables' folders: "
+            "jaxinv ignores them, but a program that reads a whole folder takes them for results.",
+            JaxinvWarning,
+            stacklevel=2,
         )
     return results
+
+
+def _unfinished(results: Results) -> InputError:
+    total = counted(results.manifest.progress.scenarios, "scenario")
+    sentences = [f"The run in {results.path} is unfinished: {len(results):,} of {total} stored."]
+    damage = results._survey.damage
+    sentences += [f"{path} cannot be read: {fault}." for path, fault in damage[:_NAMED_FILES]]
+    if len(damage) > _NAMED_FILES:
+        sentences.append(f"Nor can {counted(len(damage) - _NAMED_FILES, 'more part')}.")
+    elif results._survey.leftovers and not damage:
+        sentences.append("Some files are left over from other attempts.")
+    resume = worded(
+        python="Repeat the call of jaxinv.run, without overwrite=True, to resume it. "
+        "open_results(path, allow_unfinished=True) reads what there is.",
+        command="Repeat the `jaxinv run` command, without --overwrite, to resume it.",
+    )
+    return InputError(" ".join([*sentences, resume]))
 
 
 def folder_of(source: Results | str | os.PathLike[str]) -> Path:
     """The folder of the run that `source` is or names, by a path that leads to it from here."""
     if not isinstance(source, Results):
         return as_path(source, "what jaxinv.run returned, or its folder's path")
-    return source.path if source.path.absolute() == source._folder else source._folder
+    folder = source._run.folder
+    return source.path if source.path.absolute() == folder else folder
 
 
 def finished_results(source: Results | str | os.PathLike[str]) -> Results:

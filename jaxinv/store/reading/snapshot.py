@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, option
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.arrays import number_column
 from jaxinv.store.contents import rows_per_scenario, table_columns
+from jaxinv.store.integrity import BrokenPartError, PartFile, StoredRun, open_part
 from jaxinv.store.layout import Span, part_path
 from jaxinv.store.manifest import Manifest, stored_spec
-from jaxinv.store.parts import BrokenPartError, PartFile, open_part, survey_parts
+from jaxinv.store.parts import survey_parts, unreadable
 
 if TYPE_CHECKING:
     import numpy as np
@@ -32,12 +33,10 @@ class Snapshot:
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self._path = path
-        self._folder = path.absolute()  # a notebook may change its directory before it reads
         self._manifest = manifest
-        self._spec = stored_spec(path, manifest)
-        self._survey = survey_parts(
-            path, rows_per_scenario(self._spec), manifest.progress.scenarios, manifest.fingerprint
-        )
+        # Absolute, since a notebook may change its directory before it reads.
+        self._run = StoredRun(path.absolute(), stored_spec(path, manifest), manifest.fingerprint)
+        self._survey = survey_parts(self._run, manifest.progress.scenarios)
 
     @property
     def path(self) -> Path:
@@ -47,7 +46,7 @@ class Snapshot:
     @property
     def spec(self) -> Spec:
         """The spec that was run."""
-        return self._spec
+        return self._run.spec
 
     @property
     def manifest(self) -> Manifest:
@@ -99,9 +98,20 @@ def read_part(
 ) -> Iterator[pa.RecordBatch]:
     """What `read_batches` gives for one part."""
     with opened(results, table, span) as file:
-        for group in _row_groups(file, list(columns), filter):
-            if group.num_rows:
-                yield from group.combine_chunks().to_batches()
+        needed = columns if filter is None else _with_filtered(columns, filter, file.columns)
+        for group in file.groups(filter):
+            rows = file.read(group, needed)
+            if filter is not None:
+                rows = rows.filter(filter).select(list(columns))
+            if rows.num_rows:
+                yield from rows.combine_chunks().to_batches()
+
+
+def _with_filtered(columns: Sequence[str], filter: Expression, stored: list[str]) -> list[str]:
+    """The columns, and any that the filter may use. Only an expression's text tells which."""
+    text, wanted = str(filter), set(columns)
+    by_position = "FieldPath(" in text
+    return [name for name in stored if by_position or name in wanted or name in text]
 
 
 def take_rows(
@@ -117,15 +127,11 @@ def take_rows(
         start = part.span.start * each
         if not _among(rows, start, part.span.size * each).size:
             continue
-        with opened(results, table, part.span) as file:
-            # Most rows are dropped, so their statuses are not worth spelling out.
-            parquet = pq.ParquetFile(file.stream, read_dictionary=["status"])
-            for index in range(parquet.num_row_groups):
-                size = parquet.metadata.row_group(index).num_rows
-                if (wanted := _among(rows, start, size)).size:
-                    group = parquet.read_row_group(index, list(columns))
-                    taken.append(group.take(number_column(wanted)))
-                start += size
+        # Most rows are dropped, so their statuses are not worth spelling out.
+        with opened(results, table, part.span, coded=["status"]) as file:
+            for group, (first, stop) in enumerate(itertools.pairwise(file.edges)):
+                if (wanted := _among(rows, start + first, stop - first)).size:
+                    taken.append(file.read(group, columns).take(number_column(wanted)))
     return pa.concat_tables(taken)
 
 
@@ -136,32 +142,18 @@ def _among(rows: NDArray[np.int64], start: int, size: int) -> NDArray[np.int64]:
 
 
 @contextmanager
-def opened(results: Snapshot, table: str, span: Span) -> Iterator[PartFile]:
-    """A part's file, if it is still the one that was there when the results were opened."""
-    path = part_path(results._folder, table, span)
+def opened(
+    results: Snapshot, table: str, span: Span, *, coded: Sequence[str] = ()
+) -> Iterator[PartFile]:
+    """A part's file. Whatever is wrong with it, now or as it is read, is an error that names it."""
+    path = part_path(results._run.folder, table, span)
     try:
-        with open_part(path, results.manifest.fingerprint) as file:
+        with open_part(results._run, table, span, coded=coded) as file:
             yield file
     except BrokenPartError as error:
         raise InputError(
-            f"{path} cannot be read: {error}. The folder has changed since it was opened, so "
-            "open it again."
+            f"{path} cannot be read: {error}. Repeat the run, without {option('overwrite', True)}, "
+            "which solves any such part again. Then open the results anew."
         ) from error
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be read: {error}. If it is damaged, delete it and repeat the run, "
-            "which solves only that part."
-        ) from error
-
-
-def _row_groups(
-    file: PartFile, columns: list[str], filter: Expression | None
-) -> Iterator[pa.Table]:
-    if filter is None:
-        for index in range(file.parquet.num_row_groups):
-            yield file.parquet.read_row_group(index, columns)
-    else:
-        from pyarrow.dataset import ParquetFileFormat  # here, since it imports pandas
-
-        for group in ParquetFileFormat().make_fragment(file.stream).split_by_row_group(filter):
-            yield group.to_table(columns=columns, filter=filter)
+        raise unreadable(path, error) from error

@@ -11,7 +11,8 @@ from jaxinv.spec.document import to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.contents import rows_per_scenario
-from jaxinv.store.layout import REPORT, TABLES, listed_spans
+from jaxinv.store.integrity import StoredRun
+from jaxinv.store.layout import REPORT, TABLES, Span, listed_spans
 from jaxinv.store.manifest import Manifest, Progress, Sitting, read_manifest, write_manifest
 from jaxinv.store.parts import Part, Survey, remove_parts, survey_parts
 from jaxinv.store.writing.admission import run_to_continue
@@ -59,10 +60,10 @@ class Ledger:
                 changes = {"spec": self._document, "progress": progress}
                 write_manifest(self._folder, stored.model_copy(update=changes))
 
-    def survey(self, manifest: Manifest) -> Survey:
-        """The folder's parts as they are now."""
-        rows, total = rows_per_scenario(self._spec), manifest.progress.scenarios
-        survey = survey_parts(self._folder, rows, total, manifest.fingerprint, self._known)
+    def survey(self, manifest: Manifest, verify: Span | None = None) -> Survey:
+        """The folder's parts as they are now. Those in the span to `verify` are read in full."""
+        run = StoredRun(self._folder, self._spec, manifest.fingerprint)
+        survey = survey_parts(run, manifest.progress.scenarios, known=self._known, verify=verify)
         self._known = list(survey.parts)
         return survey
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-import json
+import math
 import uuid
 from collections import Counter
 from collections.abc import Iterable
@@ -13,11 +13,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxinv.store.integrity import FOOTER_KEY, blank_note, open_file, seal
 from jaxinv.store.layout import TABLES, Span, part_path
-from jaxinv.store.parts import FOOTER_KEY, Part
+from jaxinv.store.parts import Part
 
 # Smaller batches are gathered into one row group, since each costs a footer entry per column.
 _ROW_GROUP_BYTES = 2 << 20
+_MOST_GROUP_ROWS = 2**20
 # Values are encoded in long runs, into pages that only their megabyte limits: a quarter faster
 # than the defaults. Older pyarrow has no limit on a page's rows, and no option for it.
 _PAGING = {"write_batch_size": 2**16}
@@ -48,7 +50,7 @@ class Piece:
 
 
 def write_part(destination: Destination, span: Span, pieces: Iterable[Piece]) -> Part:
-    """Stream the pieces into staged files, then move these into place. Safe to repeat."""
+    """Stream the pieces into staged files, seal these, and move them into place. Safe to repeat."""
     files: dict[str, _StagedFile] = {}
     counts: Counter[str] = Counter()
     with contextlib.ExitStack() as cleanup:
@@ -58,9 +60,9 @@ def write_part(destination: Destination, span: Span, pieces: Iterable[Piece]) ->
                 cleanup.callback(files[piece.table].discard)
             files[piece.table].append(piece.rows)
             counts.update(piece.status_counts)
-        note = json.dumps({"fingerprint": destination.fingerprint, "status_counts": counts})
-        for file in files.values():
-            file.finish(note)
+        for table, file in files.items():
+            file.finish(destination.fingerprint, counts)
+            seal(file.path, table, span)
         for table in reversed(TABLES):  # the file in scenarios/ comes last, and commits the part
             if table in files:
                 files[table].path.replace(part_path(destination.folder, table, span))
@@ -73,8 +75,8 @@ class _StagedFile:
     def __init__(self, destination: Destination, first: Piece) -> None:
         self.path = destination.staging / f"{uuid.uuid4().hex}.tmp"
         self._waiting: list[pa.RecordBatch] = []
-        self._waiting_bytes = 0
-        self._sink = pa.OSFile(str(self.path), "wb")
+        self._waiting_bytes = self._chunks = 0
+        self._sink = open_file(self.path, "wb")
         inputs = destination.inputs if first.table == "scenarios" else frozenset()
         schema = first.rows.schema
         self._writer = pq.ParquetWriter(self._sink, schema, **_encoding(schema, inputs))
@@ -85,8 +87,9 @@ class _StagedFile:
         if self._waiting_bytes >= _ROW_GROUP_BYTES:
             self._flush()
 
-    def finish(self, note: str) -> None:
+    def finish(self, fingerprint: str, status_counts: Counter[str]) -> None:
         self._flush()
+        note = blank_note(fingerprint, status_counts, self._chunks)
         self._writer.add_key_value_metadata({FOOTER_KEY: note})
         self._writer.close()
         self._sink.close()
@@ -99,7 +102,9 @@ class _StagedFile:
 
     def _flush(self) -> None:
         if self._waiting:
-            self._writer.write_table(pa.Table.from_batches(self._waiting))
+            rows = pa.Table.from_batches(self._waiting)
+            self._writer.write_table(rows, row_group_size=_MOST_GROUP_ROWS)
+            self._chunks += math.ceil(rows.num_rows / _MOST_GROUP_ROWS) * rows.num_columns
             self._waiting, self._waiting_bytes = [], 0
 
 
@@ -125,5 +130,6 @@ def _encoding(schema: pa.Schema, inputs: frozenset[str]) -> dict[str, Any]:
         "write_statistics": [name for name in schema.names if name != "retailer"],
         # With Arrow's own schema in the file, coded text would be read back as categories.
         "store_schema": False,
+        "write_page_checksum": True,
         **_PAGING,
     }
