@@ -38,12 +38,13 @@ def test_rows_are_the_same_however_they_are_cut(spec, frame, tmp_path, is_staged
     assert [label for piece in pieces for label in piece.labels["id"].to_pylist()] == [*range(ROWS)]
 
 
-def test_shards_share_one_staged_file_and_mend_a_cut_one(spec, tmp_path):
+@pytest.mark.parametrize("zeros", [0, 2**16])
+def test_shards_share_one_staged_file_and_mend_a_spoilt_one(spec, tmp_path, zeros):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(TableDesign, [spec] * 2, [tmp_path / "work"] * 2))
     (staged,) = (tmp_path / "work").iterdir()
     whole = staged.read_bytes()
-    staged.write_bytes(whole[:1000])
+    staged.write_bytes(whole[:1000] + bytes(zeros) + whole[1000 + (zeros or len(whole)) :])
     TableDesign(spec, tmp_path / "work")
     assert staged.read_bytes() == whole
 

@@ -17,9 +17,10 @@ from jaxinv.spec.document import to_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.spec.tables.replay import scenario_batches
+from jaxinv.store.integrity import open_file
 from jaxinv.sweep.designs.rows import Rows
 
-# Up to half a megabyte of figures is quicker to send to each worker than to stage.
+# Up to half a megabyte of numbers is quicker to send to each worker than to stage.
 _MOST_CELLS_HELD = 2**16
 
 
@@ -50,7 +51,8 @@ class _StagedTable:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._metadata = pq.read_metadata(path)
+        with open_file(path) as stream:
+            self._metadata = pq.read_metadata(stream)
         groups = map(self._metadata.row_group, range(self._metadata.num_row_groups))
         self._starts = np.cumsum([0, *(group.num_rows for group in groups)])[:-1]
 
@@ -58,21 +60,26 @@ class _StagedTable:
         first, last = np.searchsorted(self._starts, [offset, offset + length - 1], side="right") - 1
         groups = range(first, max(first, last) + 1)
         # Opened for each call, since an open file can be neither pickled nor shared by threads.
-        with pq.ParquetFile(self._path, metadata=self._metadata, pre_buffer=False) as file:
+        with open_file(self._path) as stream:
+            file = pq.ParquetFile(stream, metadata=self._metadata, pre_buffer=False)
             table = file.read_row_groups(groups, use_threads=False)
         return table.slice(offset - self._starts[first], length)
 
 
 def _stage(spec: Spec, workdir: Path) -> Path:
-    """The staged file, which another shard or an interrupted run may have written already."""
-    content = hashlib.sha256(json.dumps(to_document(spec)).encode()).hexdigest()
-    path = workdir.absolute() / f"table-{content[:16]}.parquet"
-    if _is_whole(path):
-        return path
+    """The staged file, which another shard or an interrupted run may have written already.
+
+    Its name ends in a digest of its bytes, so one that a power cut has spoilt is not used again.
+    """
+    stem = f"table-{hashlib.sha256(json.dumps(to_document(spec)).encode()).hexdigest()[:16]}"
+    workdir = workdir.absolute()
+    if staged := next(filter(_is_whole, workdir.glob(f"{stem}-*.parquet")), None):
+        return staged
     workdir.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    partial = workdir / f"{stem}.{uuid.uuid4().hex}.partial"
     try:
         _write(spec, partial)
+        path = workdir / f"{stem}-{_digest(partial)}.parquet"
         if not _is_whole(path):  # Windows cannot replace a file that another shard is reading
             partial.replace(path)
     finally:
@@ -81,19 +88,23 @@ def _stage(spec: Spec, workdir: Path) -> Path:
 
 
 def _is_whole(path: Path) -> bool:
-    try:
-        pq.read_metadata(path)
-    except (OSError, pa.ArrowException):
-        return False
-    return True
+    return path.is_file() and path.stem.endswith(_digest(path))
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 def _write(spec: Spec, path: Path) -> None:
     batches = scenario_batches(spec)
     first = next(batches)
-    with pq.ParquetWriter(
-        path, first.schema, compression="none", use_dictionary=False, write_statistics=False
-    ) as writer:
+    with (
+        open_file(path, "wb") as sink,
+        pq.ParquetWriter(
+            sink, first.schema, compression="none", use_dictionary=False, write_statistics=False
+        ) as writer,
+    ):
         writer.write_batch(first)
         for batch in batches:
             writer.write_batch(batch)
