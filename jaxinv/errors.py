@@ -2,11 +2,13 @@
 
 import contextlib
 import difflib
+import errno
 import importlib
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from pathlib import Path
 from types import ModuleType
 
 _FOR_COMMAND = ContextVar("for_command", default=False)
@@ -74,6 +76,20 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("jaxinv."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, JaxinvWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def writing(path: Path, elsewhere: str) -> Iterator[None]:
+    """Explain a failure to write a file. `elsewhere` says how to name another place."""
+    try:
+        yield
+    except OSError as error:
+        is_denied = isinstance(error, PermissionError) or error.errno == errno.EROFS
+        remedy = "Make that place writable" if is_denied else "Put that right"
+        raise (InputError if is_denied else JaxinvError)(
+            f"Cannot write {path}: {error.strerror or error}. {remedy}, or choose another with "
+            f"{elsewhere}."
+        ) from error
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

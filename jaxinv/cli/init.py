@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxinv.cli.terminal import as_argument, say
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, writing
 from jaxinv.spec.template import starter_spec
 
 
@@ -14,15 +14,16 @@ def init(
     file: Annotated[Path, typer.Argument(help="The spec to write.")] = Path("spec.toml"),
 ) -> None:
     """Write a commented spec with a small sweep, ready to run."""
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("x", encoding="utf-8") as stream:
-            stream.write(starter_spec())
-    except FileExistsError as error:
-        raise InputError(
-            f"{error.filename} already exists, and init never overwrites. "
-            "Give another name: jaxinv init FILE"
-        ) from error
+    with writing(file, elsewhere="`jaxinv init FILE`"):
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("x", encoding="utf-8") as stream:
+                stream.write(starter_spec())
+        except FileExistsError as error:
+            raise InputError(
+                f"{error.filename} already exists, and init never overwrites. "
+                "Give another name: jaxinv init FILE"
+            ) from error
     name = as_argument(file)
     say(f"Wrote {file}. Put in your own figures, then:")
     say(f"  jaxinv solve {name}   the best policy")

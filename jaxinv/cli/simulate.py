@@ -58,7 +58,7 @@ def simulate(
     if plot is not None:
         from jaxinv.report.saving import figure_format, save_figure
 
-        figure_format(plot)
+        figure_format(plot, "plot")
     elif retailer is not None:
         raise InputError("--retailer says whose run to draw, so it goes with --plot FILE.")
 
@@ -68,7 +68,9 @@ def simulate(
     else:
         _show(simulation, "the model's best policy" if counts is None else "the given policy")
     if plot is not None:
-        save_figure(lambda ax: jaxinv.plot_stock(simulation, retailer=retailer, ax=ax), plot)
+        save_figure(
+            lambda ax: jaxinv.plot_stock(simulation, retailer=retailer, ax=ax), plot, "plot"
+        )
         note(f"Wrote {plot}")
 
 

@@ -11,7 +11,8 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 
-from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.errors import InputError, JaxinvWarning, option, writing
+from jaxinv.machine import is_writable
 from jaxinv.report.plots.canvas import figure_of, house_axes
 
 # With no date and fixed ids, the same figure always gives the same file.
@@ -28,33 +29,37 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def figure_format(path: Path) -> str:
+def figure_format(path: Path, argument: str = "out") -> str:
     """The format that a file's name asks for. Also checks that the file has somewhere to go."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in _METADATA:
         raise InputError(f"Cannot tell a format from {path}. End its name in .png, .svg or .pdf.")
-    check_destination(path)
+    check_destination(path, argument)
     return kind
 
 
-def check_destination(path: Path) -> None:
-    """Refuse, before any work, a path that could not become a file."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
-    if not nearest.is_dir():
-        raise InputError(f"Cannot write {path}, since {nearest} is not a folder.")
+def check_destination(path: Path, argument: str = "out") -> None:
+    """Refuse, before any work, a path that could not become a file. `argument` gave it."""
+    with writing(path, option(argument)):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+        if nearest != path and not nearest.is_dir():
+            raise InputError(f"Cannot write {path}, since {nearest} is not a folder.")
+        if not is_writable(nearest):
+            raise PermissionError(f"{'it' if nearest == path else nearest} is read-only")
 
 
-def write_file(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes, argument: str = "out") -> None:
     """Write a finished figure or page, and make the folders that it needs."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+    with writing(path, option(argument)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
 
 
-def save_figure(draw: Callable[[Axes], object], path: Path) -> None:
+def save_figure(draw: Callable[[Axes], object], path: Path, argument: str = "out") -> None:
     """Write what `draw` puts on fresh axes, in the format that the file's name asks for."""
-    write_file(path, render(draw, figure_format(path)))
+    write_file(path, render(draw, figure_format(path, argument)), argument)
 
 
 def render(draw: Callable[[Axes], object], kind: str) -> bytes:

@@ -1,14 +1,17 @@
 """`manifest.json`: what a run is of, what made it, and how far it has come."""
 
+import contextlib
 import json
 import os
+import time
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
-from jaxinv.errors import InputError
+from jaxinv.errors import InputError, JaxinvError, option
 from jaxinv.spec.document import from_document
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.layout import MANIFEST, SCRATCH
@@ -16,6 +19,14 @@ from jaxinv.version import __version__
 
 FORMAT_VERSION = 1
 _CREATOR = "jaxinv"
+# Windows refuses to replace a file that a program has open, and to open one that is being replaced.
+_PATIENCE_SECONDS, _RETRY_SECONDS = 5.0, 0.05
+
+_Outcome = TypeVar("_Outcome")
+
+
+class BusyManifestError(JaxinvError):
+    """The manifest cannot be replaced, and stays as it was."""
 
 
 class _Record(BaseModel):
@@ -69,10 +80,14 @@ class Manifest(_Record):
 def read_manifest(folder: Path) -> Manifest:
     """The folder's manifest, or an InputError that says why the folder is no result."""
     path = folder / MANIFEST
-    if not path.is_file():
-        raise InputError(f"{folder} is not a jaxinv result: it has no {MANIFEST}.")
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(_patiently(path.read_bytes, _PATIENCE_SECONDS))
+    except (FileNotFoundError, IsADirectoryError) as error:
+        raise InputError(f"{folder} is not a jaxinv result: it has no {MANIFEST}.") from error
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check your rights to it."
+        ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{folder} is not a jaxinv result, or is a damaged one: its {MANIFEST} is not JSON."
@@ -99,16 +114,45 @@ def stored_spec(folder: Path, manifest: Manifest) -> Spec:
         return from_document(manifest.spec)
     except InputError as error:
         raise InputError(
-            f"{folder / MANIFEST}: {error} Restore the file, or run again with --overwrite."
+            f"{folder / MANIFEST}: {error} Restore the file, or run again with "
+            f"{option('overwrite', True)}."
         ) from error
 
 
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """Replace the manifest in one step. The caller holds the folder's gate."""
+def write_manifest(folder: Path, manifest: Manifest, *, patient: bool = True) -> None:
+    """Replace the manifest in one step. The caller holds the folder's gate.
+
+    Raises BusyManifestError if a reader is in the way: soon, or if `patient` after some seconds.
+    """
     staged = folder / SCRATCH / MANIFEST
     with staged.open("w", encoding="utf-8") as file:
         file.write(manifest.model_dump_json(indent=2) + "\n")
-        # A part that a power cut tears is solved again, but nothing can rebuild the manifest.
         file.flush()
         os.fsync(file.fileno())
-    staged.replace(folder / MANIFEST)
+    try:
+        seconds = _PATIENCE_SECONDS if patient else 2 * _RETRY_SECONDS
+        _patiently(lambda: staged.replace(folder / MANIFEST), seconds)
+    except PermissionError as error:
+        raise BusyManifestError(
+            f"Cannot replace {folder / MANIFEST}: {error.strerror}. Close any program that has it "
+            "open, see that it is not read-only, and repeat the run."
+        ) from error
+    _sync_names(folder)
+
+
+def _patiently(action: Callable[[], _Outcome], seconds: float) -> _Outcome:
+    for _ in range(round(seconds / _RETRY_SECONDS)):
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(_RETRY_SECONDS)
+    return action()
+
+
+def _sync_names(folder: Path) -> None:
+    """A part whose name a power cut loses is solved again, but nothing can rebuild the manifest."""
+    with contextlib.suppress(OSError):  # Windows and some file systems cannot sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -122,7 +122,8 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise JaxinvError(
-            f"Cannot write the results to {folder}: {error}. {how_to_resume()}"
+            f"Cannot write the results to {folder}: {error}. Put that right, or choose another "
+            f"folder with {option('out')}. {how_to_resume()}"
         ) from error
     except MemoryError as error:
         raise JaxinvError(

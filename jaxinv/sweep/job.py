@@ -12,8 +12,6 @@ from jaxinv.store.writing.staging import Destination, Piece, write_part
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.provenance import SampleCheck
 
-HOW_TO_RESUME = "Any finished parts are kept: repeat the run, without --overwrite, to resume."
-
 
 class AbandonedError(Exception):
     """A part was given up, since the run is ending."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxinv.errors import InputError, JaxinvWarning
+from jaxinv.errors import InputError, JaxinvWarning, option
 from jaxinv.spec.arguments import as_path, wrong_argument
 from jaxinv.spec.capacity import require_feasible_base
 from jaxinv.spec.document import to_document
@@ -17,8 +17,8 @@ from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.store.reading.results import Results, open_results
-from jaxinv.store.writing.admission import require_space, run_to_continue
-from jaxinv.sweep.plan import check_options
+from jaxinv.store.writing.admission import is_done, require_space, require_writable, run_to_continue
+from jaxinv.sweep.plan import check_options, shard_span
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -63,10 +63,16 @@ def run(
     spec = as_spec(spec)
     folder = _result_folder(spec, out)
     _check_base_case(spec)
-    run_to_continue(folder, to_document(spec), overwrite)
+    progress = progress or (lambda stored, total: None)
+    stored = run_to_continue(folder, to_document(spec), overwrite)
+    share = shard_span(scenario_count(spec), shard)
+    if stored and is_done(folder, stored, spec, share):  # which takes no lock, and writes nothing
+        progress(share.size, share.size)
+        return open_results(folder)
+    require_writable(folder)
     require_space(folder, scenario_count(spec), bytes_per_scenario(spec), overwrite)
 
-    # Imported only now, so that none of the refusals above waits for JAX.
+    # Imported only now, so that nothing above waits for JAX.
     from jaxinv.sweep.cluster import ClusterWorkers
     from jaxinv.sweep.filling import fill_folder
     from jaxinv.sweep.local import LocalWorkers
@@ -78,7 +84,7 @@ def run(
         overwrite=overwrite,
         chunk_size=chunk_size,
         shard=shard,
-        progress=progress or (lambda stored, total: None),
+        progress=progress,
     )
     return open_results(folder, allow_unfinished=shard is not None)
 
@@ -88,7 +94,9 @@ def _result_folder(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
     if out is not None:
         return as_path(out, "out as the path of a folder")
     if spec.path is None:
-        raise InputError("This spec came from no file, so name a folder for its results with out=.")
+        raise InputError(
+            f"This spec came from no file, so name a folder for its results with {option('out')}."
+        )
     return Path("results", spec.path.stem)
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import html
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxinv.errors import InputError, JaxinvWarning, worded
+from jaxinv.errors import InputError, warn, worded
 from jaxinv.spec.arguments import as_path
 from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.layout import foreign_files
@@ -113,11 +112,9 @@ def open_results(path: str | os.PathLike[str], *, allow_unfinished: bool = False
     if not (results.complete or allow_unfinished):
         raise _unfinished(results)
     if strays := [str(path) for path in foreign_files(folder)]:
-        warnings.warn(
+        warn(
             f"jaxinv did not write {listed(strays)}. Move such files out of the tables' folders: "
-            "jaxinv ignores them, but a program that reads a whole folder takes them for results.",
-            JaxinvWarning,
-            stacklevel=2,
+            "jaxinv ignores them, but a program that reads a whole folder takes them for results."
         )
     return results
 

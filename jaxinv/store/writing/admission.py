@@ -1,18 +1,25 @@
 """Whether a run may write into a folder, and if not, why. These checks change nothing."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator, Mapping
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from jaxinv.errors import InputError
-from jaxinv.store.layout import GATE, SCRATCH, TABLES, listed_spans, part_path
+from jaxinv.errors import InputError, option
+from jaxinv.machine import is_writable
+from jaxinv.spec.resolved import Spec
+from jaxinv.spec.size import scenario_count
+from jaxinv.store.integrity import StoredRun
+from jaxinv.store.layout import GATE, SCRATCH, TABLES, Span, listed_spans, part_path
 from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
+from jaxinv.store.parts import survey_parts
 from jaxinv.store.phrases import byte_size, counted
 
 # File managers drop these into any folder that they show, which is then still an empty one.
-_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_CLUTTER = (".ds_store", "._*", "icon\r", ".directory", "thumbs.db", "desktop.ini")
 _LISTED_DIFFERENCES = 20
 # Their first rows stay the same however many follow. A Latin hypercube's strata do not.
 _EXTENSIBLE_DESIGNS = ("random", "sobol", "saltelli")
@@ -28,15 +35,17 @@ def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) 
     the result of another spec.
     """
     if not (nearest := _nearest_existing(folder)).is_dir():
-        raise InputError(f"{nearest} is a file, but results need a folder. Choose one with --out.")
-    if not folder.exists() or all(e.name in (GATE, SCRATCH, *_CLUTTER) for e in folder.iterdir()):
+        raise InputError(
+            f"{nearest} is a file, but results need a folder. Choose one with {option('out')}."
+        )
+    if nearest != folder or _is_empty(folder):
         return None
     try:
         stored = read_manifest(folder)
     except InputError as error:
         raise InputError(
-            f"{error} Nothing is written there, even with --overwrite: choose a new or empty "
-            "folder with --out."
+            f"{error} Nothing is written there, even with {option('overwrite', True)}: choose a "
+            f"new or empty folder with {option('out')}."
         ) from error
     if overwrite:
         return None
@@ -47,10 +56,31 @@ def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) 
             lines.append(f"and {hidden:,} more")
         raise InputError(
             f"{folder} holds the results of a different spec:\n  " + "\n  ".join(lines) + "\n"
-            "Choose another folder with --out, or replace these results with --overwrite. A run "
-            "can change in one way only: by raising samples in a random, sobol or saltelli design."
+            f"Choose another folder with {option('out')}, or replace these results with "
+            f"{option('overwrite', True)}. A run can change in one way only: by raising samples in "
+            "a random, sobol or saltelli design."
         )
     return stored
+
+
+def is_done(folder: Path, stored: Manifest, spec: Spec, share: Span) -> bool:
+    """Whether the run is complete, every byte of `share` is whole, and nothing is left to tidy."""
+    total = scenario_count(spec)
+    is_tidy = stored.progress.complete and not (folder / SCRATCH).exists()
+    if stored.progress.scenarios != total or not (is_tidy or _first_read_only(folder)):
+        return False
+    run = StoredRun(folder, spec, stored.fingerprint)
+    return survey_parts(run, total, verify=share).is_complete(total)
+
+
+def require_writable(folder: Path) -> None:
+    """Raise InputError if the folder, or one of its tables', cannot be made or changed."""
+    if place := _first_read_only(folder):
+        raise InputError(
+            f"Cannot write the results to {folder}, since {place} is read-only. Make it writable, "
+            f"or choose another folder with {option('out')}. To keep what is stored, copy it there "
+            "first."
+        )
 
 
 def require_space(folder: Path, scenarios: int, bytes_each: float, overwrite: bool) -> None:
@@ -68,12 +98,29 @@ def require_space(folder: Path, scenarios: int, bytes_each: float, overwrite: bo
         raise InputError(
             f"The results will not fit on the disk: {counted(scenarios, 'scenario')} need about "
             f"{byte_size(needed)}, and {byte_size(free)} are free for {folder}. Choose another "
-            "disk with --out, sweep fewer scenarios, or ask for less under [output]."
+            f"disk with {option('out')}, sweep fewer scenarios, or ask for less under [output]."
         )
 
 
 def _nearest_existing(folder: Path) -> Path:
-    return next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    # Path.exists raises below a folder that may not be entered.
+    return next(filter(os.path.exists, (folder, *folder.absolute().parents)))
+
+
+def _first_read_only(folder: Path) -> Path | None:
+    places = (_nearest_existing(folder / name) for name in ("", SCRATCH, *TABLES))
+    return next((place for place in places if not is_writable(place)), None)
+
+
+def _is_empty(folder: Path) -> bool:
+    try:
+        names = [entry.name.lower() for entry in folder.iterdir()]
+    except OSError as error:
+        raise InputError(
+            f"Cannot look into {folder}: {error.strerror}. Choose another folder with "
+            f"{option('out')}."
+        ) from error
+    return all(any(fnmatch(name, known) for known in (GATE, SCRATCH, *_CLUTTER)) for name in names)
 
 
 def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:

@@ -12,8 +12,15 @@ from jaxinv.spec.resolved import Spec
 from jaxinv.spec.size import scenario_count
 from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.integrity import StoredRun
-from jaxinv.store.layout import REPORT, TABLES, Span, listed_spans
-from jaxinv.store.manifest import Manifest, Progress, Sitting, read_manifest, write_manifest
+from jaxinv.store.layout import MANIFEST, REPORT, TABLES, Span, listed_spans
+from jaxinv.store.manifest import (
+    BusyManifestError,
+    Manifest,
+    Progress,
+    Sitting,
+    read_manifest,
+    write_manifest,
+)
 from jaxinv.store.parts import Part, Survey, remove_parts, survey_parts
 from jaxinv.store.writing.admission import run_to_continue
 from jaxinv.store.writing.locks import gate
@@ -74,6 +81,7 @@ class Ledger:
 
     def record(self) -> Manifest:
         """Bring the manifest up to date with the parts, including those of other shards."""
+        self.survey(read_manifest(self._folder))  # the slow first look, while others may pass
         with gate(self._folder):
             stored = read_manifest(self._folder)
             survey = self.survey(stored)
@@ -89,7 +97,9 @@ class Ledger:
                 changes |= {"device": self._sitting.device, "versions": self._sitting.versions}
             manifest = stored.model_copy(update=changes)
             if manifest != stored:
-                write_manifest(self._folder, manifest)
+                # Only the parts are trusted, so counts that lag are no reason to end a run.
+                with contextlib.suppress(BusyManifestError):
+                    write_manifest(self._folder, manifest, patient=manifest.progress.complete)
         return manifest
 
     def _with_this_sitting(self, history: Iterable[Sitting]) -> Iterable[Sitting]:
@@ -100,6 +110,8 @@ class Ledger:
 
     def _clear(self) -> None:
         """Delete what jaxinv wrote, bar the manifest, which marks the folder as a result."""
+        if (self._folder / MANIFEST).exists():  # nothing goes unless the manifest can follow
+            write_manifest(self._folder, read_manifest(self._folder))
         (self._folder / REPORT).unlink(missing_ok=True)
         for table in TABLES:
             remove_parts(self._folder, listed_spans(self._folder, table))
