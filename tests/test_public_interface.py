@@ -27,7 +27,7 @@ FUNCTIONS = {
     "plot_tornado": "(results, *, ax=None)",
     "run": (
         "(spec, out=None, *, overwrite=False, chunk_size=None, device=None, client=None, "
-        "shard=None, progress=None)"
+        "shard=None, progress=None, wait=None)"
     ),
     "sensitivity": "(spec)",
     "simulate": "(spec, *, shipments=None, cycle_time=None)",
@@ -60,7 +60,7 @@ CLASSES = {
     "Solution": (
         "model names joint_profit manufacturer_profit line_utilization shipments cycle_time "
         "shipment_quantity order_quantity material_quantity retailer_profit production_time "
-        "production_cycle retailer_status status"
+        "production_cycle retailer_status status dims coords"
     ),
     "Spec": "model chain retailers",
 }
@@ -68,7 +68,7 @@ ERRORS = {"JaxinvError": Exception, "InputError": ValueError, "JaxinvWarning": U
 COMMANDS = {
     "init": "",
     "solve": "--model --set --json",
-    "run": "--out --overwrite --quiet --chunk-size --device --scheduler --shard",
+    "run": "--out --overwrite --quiet --chunk-size --device --scheduler --shard --wait",
     "sensitivity": "--model --set --json",
     "analyze": "--json",
     "paper": "",

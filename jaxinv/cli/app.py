@@ -1,6 +1,7 @@
 """The `jaxinv` program: its commands, and the exit status of each way to end."""
 
 import io
+import logging
 import sys
 import warnings
 from collections.abc import Sequence
@@ -49,10 +50,19 @@ def _show_warning(message: Warning | str, *_place: Any, **_stream: Any) -> None:
     note(f"Warning: {message}")
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+_NOTES = _Notes()
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, then exit: 0 done, 2 the input is wrong, 1 anything else, 130 interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
+    logging.getLogger("jaxinv").addHandler(_NOTES)
     try:
         with reliable_interrupts(), wording_for(command=True), warnings.catch_warnings():
             warnings.simplefilter("default", JaxinvWarning)
@@ -63,3 +73,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (JaxinvError, OSError) as error:
         note(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        logging.getLogger("jaxinv").removeHandler(_NOTES)

@@ -51,6 +51,14 @@ def run(
         str | None,
         typer.Option(metavar="I/N", help="Solve only share I of N, counted from 0."),
     ] = None,
+    wait: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="Give up when the Dask cluster has had no worker for so long.",
+            show_default="no limit",
+        ),
+    ] = None,
 ) -> None:
     """Solve a spec's sweep into a folder of Parquet files. Repeat the command to resume."""
     from jaxinv.cli.progress import RunProgress
@@ -65,11 +73,12 @@ def run(
 
             from jaxinv.cli.run_summary import show_summary
             from jaxinv.sweep.launch import run as run_sweep
-            from jaxinv.sweep.plan import check_options
+            from jaxinv.sweep.plan import check_options, check_wait
 
             client = None
             if scheduler is not None:
                 check_options(chunk_size, share, overwrite)  # before any wait for the network
+                check_wait(wait, has_cluster=True)
                 from jaxinv.sweep.scheduler import connect
 
                 client = stack.enter_context(contextlib.closing(connect(scheduler)))
@@ -82,6 +91,7 @@ def run(
                 client=client,
                 shard=share,
                 progress=stack.enter_context(progress),
+                wait=wait,
             )
     except KeyboardInterrupt:
         without = " without --overwrite" if overwrite and progress.has_begun else ""

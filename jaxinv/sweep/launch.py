@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import warnings
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from jaxinv.spec.size import scenario_count
 from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.store.reading.results import Results, open_results
 from jaxinv.store.writing.admission import is_done, require_space, require_writable, run_to_continue
-from jaxinv.sweep.plan import check_options, shard_span
+from jaxinv.sweep.plan import check_options, check_wait, shard_span
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,6 +35,7 @@ def run(
     client: Client | None = None,
     shard: tuple[int, int] | None = None,
     progress: Callable[[int, int], object] | None = None,
+    wait: float | None = None,
 ) -> Results:
     """Solve a spec's sweep into a folder of Parquet files, in flat memory.
 
@@ -52,12 +54,15 @@ def run(
             fill the same folder meanwhile, and the results are complete when all have ended.
         progress: Called with the scenarios stored and the scenarios in all (for a shard, in its
             share): once before any is solved, and then whenever more are stored.
+        wait: The seconds for which `client` may have no worker, at the start or later, before the
+            run gives up. By default it waits without limit.
 
     Raises:
         InputError: The spec, an option or the folder is wrong. Nothing stored has changed.
         JaxinvError: The run failed on the way, as on a full disk. Its finished parts are kept.
     """
     check_options(chunk_size, shard, overwrite)
+    check_wait(wait, has_cluster=client is not None)
     if not (progress is None or callable(progress)):
         raise wrong_argument("progress as a function of the scenarios stored and in all", progress)
     spec = as_spec(spec)
@@ -73,19 +78,24 @@ def run(
     require_space(folder, scenario_count(spec), bytes_per_scenario(spec), overwrite)
 
     # Imported only now, so that nothing above waits for JAX.
-    from jaxinv.sweep.cluster import ClusterWorkers
+    from jaxinv.sweep.cluster import cluster_workers
     from jaxinv.sweep.filling import fill_folder
     from jaxinv.sweep.local import LocalWorkers
 
-    fill_folder(
-        spec,
-        folder,
-        LocalWorkers(device) if client is None else ClusterWorkers(client, device),
-        overwrite=overwrite,
-        chunk_size=chunk_size,
-        shard=shard,
-        progress=progress,
-    )
+    with (
+        contextlib.nullcontext(LocalWorkers(device))
+        if client is None
+        else cluster_workers(client, device, wait)
+    ) as workers:
+        fill_folder(
+            spec,
+            folder,
+            workers,
+            overwrite=overwrite,
+            chunk_size=chunk_size,
+            shard=shard,
+            progress=progress,
+        )
     return open_results(folder, allow_unfinished=shard is not None)
 
 

@@ -52,6 +52,19 @@ def check_options(chunk_size: object, shard: object, overwrite: bool) -> None:
         )
 
 
+def check_wait(wait: object, *, has_cluster: bool) -> None:
+    """Raise InputError unless `wait` is absent, or bounds the wait for a cluster's workers."""
+    if wait is None:
+        return
+    if isinstance(wait, bool) or not (isinstance(wait, numbers.Real) and float(wait) >= 0):
+        raise InputError(f"{option('wait')} takes a number of seconds, 0 or more, not {wait!r}.")
+    if not has_cluster:
+        cluster = worded(python="client=", command="--scheduler")
+        raise InputError(
+            f"{option('wait')} is for a Dask cluster's workers, so it needs {cluster}."
+        )
+
+
 def _is_whole(value: object) -> TypeGuard[int]:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
