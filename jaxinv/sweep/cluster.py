@@ -53,7 +53,7 @@ _FETCH_SECONDS = 5
 @contextlib.contextmanager
 def cluster_workers(client: Client, kind: str | None, wait: float | None) -> Iterator[Workers]:
     """The client's workers, once there is one. `wait` bounds each spell without any, in seconds."""
-    distributed = import_extra("distributed", extra="cluster", feature=option("client"))
+    distributed = import_extra("distributed", extra="cluster", feature="client=")
     is_client = isinstance(client, distributed.Client)
     if not is_client or client.status != "running" or client.asynchronous:
         raise InputError(f"client must be an open, blocking distributed.Client: {client!r}.")
