@@ -177,7 +177,7 @@ def _is_list(value: Any) -> bool:
 def _is_plain(value: Any) -> bool:
     """Whether NumPy can read it at one go, with no label, mask or tracer to lose."""
     if type(value) in (list, tuple, range):
-        return all(map(_is_plain, value))
+        return set(map(type, value)) <= {float, int} or all(map(_is_plain, value))
     return value is None or isinstance(value, float | int | np.generic) or type(value) is np.ndarray
 
 
@@ -229,19 +229,20 @@ def _axes_of(value: Any, count: int) -> tuple[Axis, ...]:
         )
     if hasattr(value, "iloc"):
         return tuple(_index_axis(index.name, index) for index in value.axes)
-    columns = _column_names(value)
+    columns = _column_names(value) if count else []
     # Polars makes up column_0, column_1...
-    if not count or all(re.fullmatch(r"column_\d+", name) for name in columns):
+    if all(re.fullmatch(r"column_\d+", name) for name in columns):
         return (Axis(),) * count
     return (*[Axis()] * (count - 1), Axis(labels=columns))
 
 
 def _column_names(value: Any) -> list[str]:
-    """Those of an Arrow table or a Polars frame."""
+    """Those of an Arrow table or a Polars frame or struct."""
     for attribute in ("column_names", "columns"):
         if hasattr(value, attribute):
             return list(map(str, getattr(value, attribute)))
-    return []
+    fields = getattr(getattr(value, "dtype", None), "fields", None)
+    return [field.name for field in fields or ()]
 
 
 def _index_axis(name: Any, index: Any) -> Axis:
@@ -312,7 +313,13 @@ def _retailers_last(name: str, value: Any, read: Labelled, roster: Roster) -> La
 
     axis, length = axes[position], read.shape[position]
     if axis.is_dimension and not called and length not in (1, count):
-        return Labelled(read.array[..., None], axes)  # a sweep, the same for every retailer
+        if count > 1 and count in read.shape:
+            warn(
+                f"{name} is swept over all its dimensions, the same at every retailer, since none "
+                f"names the retailers. If {axes[read.shape.index(count)].name!r} is theirs, call "
+                "it 'retailer'. If none is, use .expand_dims('retailer')."
+            )
+        return Labelled(read.array[..., None], axes)
     if length == count > 1:
         _warn_if_position_is_doubtful(name, axis, roster)
     labels = None if axis.labels is None or length != count else list(axis.labels)

@@ -75,6 +75,7 @@ def test_a_value_for_each_retailer(value):
         CUBE.T,
         xr.DataArray([[2000, 1900], [1500, 1400]], dims=("retailer", "week")),
         pl.DataFrame(WEEKS.to_dict("list")),
+        pl.Series(WEEKS.to_dict("records")),
         pa.table(WEEKS.to_dict("list")),
         pl.DataFrame(np.array([[2000, 1500], [1900, 1400]])),
     ],
@@ -208,6 +209,8 @@ def test_solve_crosses_dimensions_and_says_which_is_which():
 def test_a_dimension_that_is_not_the_retailers_is_swept():
     assert_array_equal(demand(SETUPS), [[400], [500], [600]])
     assert_array_equal(demand(SETUPS[:2].expand_dims("retailer")), [[400], [500]])
+    with pytest.warns(jaxinv.JaxinvWarning, match="If 'shop' is theirs"):
+        assert demand(xr.DataArray(np.ones((2, 3)), dims=("shop", "week"))).shape == (2, 3, 1)
 
 
 def test_replace_forgets_the_value_that_it_replaces():
