@@ -107,6 +107,13 @@ def test_no_reader_takes_zeros_for_profits(either, reader):
         READERS[reader](folder)
 
 
+@pytest.mark.parametrize("reader", ["to_pandas", "analyze", "plot", "report"])
+def test_every_reader_names_a_file_that_is_cut_short(copy, reader):
+    os.truncate(path := parts(copy, "shipments")[0], 100)
+    with naming(path):
+        READERS[reader](copy)
+
+
 def test_a_plot_checks_the_rows_that_it_picks(copy):
     zero_values(path := parts(copy, "shipments")[1], "channel_profit")
     with naming(path):

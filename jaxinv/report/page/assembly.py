@@ -19,7 +19,7 @@ from jaxinv.spec.arguments import as_path
 from jaxinv.store.layout import REPORT
 from jaxinv.store.phrases import counted
 from jaxinv.store.reading.cases import Case, read_case
-from jaxinv.store.reading.results import Results, folder_of, open_results
+from jaxinv.store.reading.results import Results, undamaged_results
 from jaxinv.version import __version__
 
 
@@ -32,7 +32,7 @@ def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> 
         results: A run, or its folder.
         out: The file to write, which is returned. Default: `report.html` in the run's folder.
     """
-    results = open_results(folder_of(results), allow_unfinished=True)
+    results = undamaged_results(results)
     path = results.path / REPORT if out is None else as_path(out, "out as the path of a file")
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, so end the name {path} in .html.")

@@ -144,6 +144,14 @@ def folder_of(source: Results | str | os.PathLike[str]) -> Path:
     return source.path if source.path.absolute() == folder else folder
 
 
+def undamaged_results(source: Results | str | os.PathLike[str]) -> Results:
+    """The run that `source` is or names, as it is now. It may lack files, but none is spoilt."""
+    results = open_results(folder_of(source), allow_unfinished=True)
+    if any(path.exists() for path, _ in results._survey.damage):
+        raise _unfinished(results)
+    return results
+
+
 def finished_results(source: Results | str | os.PathLike[str]) -> Results:
     """The run that `source` is or names, which must be whole."""
     if isinstance(source, Results) and source.complete:
