@@ -11,6 +11,7 @@ order of their rows, and the bounds and counts in their footers.
 
 from __future__ import annotations
 
+import base64
 import json
 import os
 import re
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 
 # The key, in each file's Parquet footer, of the note that jaxinv leaves there.
 FOOTER_KEY = "jaxinv"
+# That of the labels' Arrow types, where Parquet's own would lose a duration, a zone or a unit.
+_TYPES_KEY = "jaxinv_label_types"
 
 _DIGITS = 8  # of a checksum, in hexadecimal
 _BLANK = "0" * _DIGITS
@@ -67,6 +70,12 @@ def blank_note(fingerprint: str, status_counts: Mapping[str, int], chunks: int) 
             "footer_checksum": _BLANK,
         }
     )
+
+
+def types_note(schema: pa.Schema) -> dict[str, bytes]:
+    """The footer's entry, if any is needed, from which `PartFile.label_types` gets these types."""
+    times = pa.schema(field for field in schema if pa.types.is_temporal(field.type))
+    return {_TYPES_KEY: base64.b64encode(times.serialize())} if times else {}
 
 
 def seal(path: Path, table: str, span: Span) -> None:
@@ -140,6 +149,13 @@ class PartFile:
     def columns(self) -> list[str]:
         """The names of the file's columns, in order."""
         return list(self._positions)
+
+    @property
+    def label_types(self) -> dict[str, pa.DataType]:
+        """The types that labels of times and durations had in their table. Release 1 noted none."""
+        note = self._footer.metadata.get(_TYPES_KEY.encode())
+        fields = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(note))) if note else ()
+        return {field.name: field.type for field in fields}
 
     def groups(self, filter: Expression | None = None) -> Sequence[int]:
         """The row groups, less those whose statistics rule out the filter, if these are sealed."""

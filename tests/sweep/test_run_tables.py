@@ -16,6 +16,7 @@ from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES
 from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.sweep import chunk
 from tests.runs import GRID, assert_same_tables, parts, sampled, spec_in, tables, with_retailers
+from tests.specs import EXAMPLE
 
 EVERYTHING = "[output]\nregret = true\ncosts = true\nshipment_grid = { from = 1, to = 40 }\n"
 
@@ -170,6 +171,23 @@ def test_a_table_carries_its_labels(tmp_path):
     rows = jaxinv.run(spec_in(tmp_path, text), tmp_path / "out", chunk_size=1).to_pandas()
     assert rows["case"].tolist() == ["=1+1", "東京"]
     assert rows["joint_profit"][0] == pytest.approx(156860.074)
+
+
+def test_typed_labels_come_back_as_they_came(tmp_path):
+    labels = pd.DataFrame(
+        {
+            "when": pd.date_range("2026-03-28", periods=3, tz="Europe/Paris", unit="s"),
+            "lasts": pd.to_timedelta(["36h", None, "90s"]),
+            "order": pd.array([2**53 + 1, None, 3], "Int64"),
+            "batch": pd.array([2**63 + 1, 2, None], "UInt64"),
+        }
+    )
+    table = labels.assign(demand_at_r1=[2000, 1900, 1700])
+    spec = jaxinv.load_spec(EXAMPLE, table=table, keep=list(labels))
+    results = jaxinv.run(spec, tmp_path / "out", chunk_size=2)
+    pd.testing.assert_frame_equal(results.to_pandas(list(labels)), labels)
+    picked = results.to_pandas(list(labels), filter=[("scenario", ">", 0)])
+    pd.testing.assert_frame_equal(picked, labels[1:])
 
 
 def test_costs_add_up_to_each_partys_profit(grid):

@@ -47,7 +47,12 @@ def to_frame(
     index = pd.RangeIndex(numbers.size) if is_whole else pd.Index(numbers)
     if not wanted:
         return pd.DataFrame(index=index)
-    frame = pa.table({name: arrays.pop(name) for name in wanted}).to_pandas()
+    rows = pa.table({name: arrays.pop(name) for name in wanted})
+    frame = rows.to_pandas()
+    for label in set(results.spec.sweep.keep).intersection(wanted):
+        if pa.types.is_integer(rows[label].type) and rows[label].null_count:  # floats lose digits
+            nullable = str(rows[label].type).replace("u", "U").replace("i", "I")
+            frame[label] = pd.array(rows[label].to_pylist(), dtype=nullable)
     frame.index = index
     return frame
 

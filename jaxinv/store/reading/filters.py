@@ -17,7 +17,7 @@ from jaxinv.model.status import STATUS_NAMES
 from jaxinv.store.contents import WideNames
 from jaxinv.store.layout import Span
 from jaxinv.store.phrases import byte_size, counted, unknown
-from jaxinv.store.reading.snapshot import Snapshot, read_part
+from jaxinv.store.reading.snapshot import Snapshot, read_part, with_label_types
 
 Condition: TypeAlias = tuple[str, str, Any]
 Filter: TypeAlias = Sequence[Condition] | Sequence[Sequence[Condition]] | pc.Expression
@@ -50,7 +50,7 @@ class Selection:
             test = functools.reduce(lambda a, b: a & b, tests) if tests else None
             batches += read_part(self.results, table, span, columns, test)
         if batches:
-            return pa.Table.from_batches(batches)
+            return with_label_types(self.results, pa.Table.from_batches(batches))
         texts = dict.fromkeys(["factor", "retailer", "status"], pa.string())
         types = {"scenario": pa.int64(), "shipments": pa.int32(), **texts}
         return pa.schema((name, types.get(name, pa.float64())) for name in columns).empty_table()

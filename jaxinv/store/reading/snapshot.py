@@ -114,6 +114,18 @@ def _with_filtered(columns: Sequence[str], filter: Expression, stored: list[str]
     return [name for name in stored if by_position or name in wanted or name in text]
 
 
+def with_label_types(results: Snapshot, rows: pa.Table) -> pa.Table:
+    """The rows, with their labels of the types that the scenario table gave them."""
+    if set(results.spec.sweep.keep).isdisjoint(rows.column_names):
+        return rows
+    # The last part, since release 1 may have written the first ones. All hold the same table.
+    with opened(results, "scenarios", results._survey.parts[-1].span) as file:
+        types = file.label_types
+    return rows.cast(
+        pa.schema(each.with_type(types.get(each.name, each.type)) for each in rows.schema)
+    )
+
+
 def take_rows(
     results: Snapshot, table: str, columns: Sequence[str], rows: NDArray[np.int64]
 ) -> pa.Table:

@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxinv.store.integrity import FOOTER_KEY, blank_note, open_file, seal
+from jaxinv.store.integrity import FOOTER_KEY, blank_note, open_file, seal, types_note
 from jaxinv.store.layout import TABLES, Span, part_path
 from jaxinv.store.parts import Part
 
@@ -90,7 +90,7 @@ class _StagedFile:
     def finish(self, fingerprint: str, status_counts: Counter[str]) -> None:
         self._flush()
         note = blank_note(fingerprint, status_counts, self._chunks)
-        self._writer.add_key_value_metadata({FOOTER_KEY: note})
+        self._writer.add_key_value_metadata({FOOTER_KEY: note, **types_note(self._writer.schema)})
         self._writer.close()
         self._sink.close()
 
