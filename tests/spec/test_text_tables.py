@@ -2,16 +2,18 @@ import contextlib
 import csv
 import io
 import warnings
+import zipfile
 from decimal import Decimal
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxinv import JaxinvError, JaxinvWarning, load_spec
 from jaxinv.spec.tables import delimited
-from tests.specs import refusal, table_columns
+from tests.specs import SHOPS, refusal, shops, table_columns, warned
 
 KEEP = "keep = ['case']"
 CLEAN = "case,setup_cost,defect_rate\nZürich,1500,0.07\nb,1234.5,0.125\n"
@@ -38,7 +40,7 @@ ORDINARY = {
     "spaces": ' case , setup_cost , defect_rate\n "Zürich" , 1500 ,\t0.07\nb, "1,234.5", 0.125 \n',
     "words": CLEAN.replace("case,setup_cost,defect_rate", "Case,Setup Cost,DEFECT-RATE"),
     "titles": "Plan; 2026, draft\nDemand\nExported,2026-01-05\n\n" + CLEAN,
-    "empty rows": CLEAN.replace("\nb", "\n\n,,\n  \nb") + ",,\n\n\x1a",
+    "empty rows": CLEAN.replace("\nZ", "\n\n,,\n  \nZ") + ",,\n\n\x1a",
     "empty columns": "".join(f",{line.replace(',', ',,')},\n" for line in CLEAN.splitlines()),
     "separator after each row": CLEAN.replace("7\n", "7,\n").replace("125\n", "125,\n"),
     "index": FRAME.to_csv(),
@@ -177,7 +179,8 @@ def test_a_clean_file_takes_the_fast_path(table_spec, monkeypatch):
 def test_evidence_and_faults_count_in_any_block(table_spec, monkeypatch):
     monkeypatch.setattr(delimited, "_BLOCK_LETTERS", 20)
     start = "S;u\n1.500;1\n" + "2;2\n\n" * 50
-    assert table_columns(load_spec(table_spec(start + "3;0,5\n")))["setup_cost"][0] == 1500
+    with pytest.warns(JaxinvWarning, match="row 4: is empty.*the table has 50"):
+        assert table_columns(load_spec(table_spec(start + "3;0,5\n")))["setup_cost"][0] == 1500
     assert "row 103, column 'u': 'x'" in refusal(table_spec(start + "0,5;x\n"))
     assert "The first 50 problems" in refusal(table_spec("S,u\n" + "1,x\n" * 1000))
 
@@ -241,3 +244,107 @@ def test_arbitrary_bytes_give_a_result_or_a_refusal(table_spec, start, rest):
         warnings.simplefilter("ignore", JaxinvWarning)
         spec = load_spec(table_spec(start + rest))
         assert {len(column) for column in table_columns(spec).values()} == {spec.sweep.table.rows}
+
+
+@pytest.mark.parametrize("cell", ["+10%", "-10 %", "−2.5%", "+1e1％"])
+def test_a_signed_percentage_is_refused_with_how_to_write_a_rise(table_spec, cell):
+    message = refusal(table_spec(f"demand_scale,S\n{cell},+500\n"))
+    assert f"row 2, column 'demand_scale': {cell!r} looks like a rise or a fall" in message
+    assert "1.1 or 110%" in message
+
+
+def test_a_line_may_be_as_long_as_the_limit_and_no_longer(table_spec, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK_LETTERS", 20)
+    monkeypatch.setattr(delimited, "_LONGEST_LINE", 50)
+    for rows in range(8):  # wherever a block ends
+        for end in ("", "\n"):
+            start = "S\n" + "1\n" * rows
+            assert load_spec(table_spec(start + "2".rjust(50) + end)).sweep.table.rows == rows + 1
+            assert "over 50 characters" in refusal(table_spec(start + "2".rjust(51) + end))
+
+
+@pytest.mark.parametrize("method", ["gzip", "bz2", "xz", "zip", "zstd"])
+def test_a_compressed_file_reads_like_a_plain_one(table_spec, tmp_path, method):
+    path = tmp_path / "packed"
+    if method == "zstd":
+        path.write_bytes(pa.compress(CLEAN.encode("cp1252"), method, asbytes=True))
+    else:
+        FRAME.to_csv(path, index=False, compression=method, encoding="cp1252")
+    assert table_columns(load_spec(table_spec(path, KEEP))) == EXPECTED
+    assert "cannot be" in refusal(table_spec(path.read_bytes()[:-12], KEEP))
+
+
+def test_an_archive_of_anything_else_is_refused_as_one(table_spec, tmp_path):
+    FRAME.to_csv(tmp_path / "table.tar.gz")
+    assert "Unpack it first" in refusal(table_spec(tmp_path / "table.tar.gz"))
+    with zipfile.ZipFile(tmp_path / "table.zip", "w") as archive:
+        archive.writestr("table.parquet", FRAME.to_parquet())
+    assert "Unpack it first" in refusal(table_spec(tmp_path / "table.zip"))
+
+
+def shops_in(encoding, *names):
+    return SHOPS.assign(name=[*names, "b", "c"][:3]).to_csv(index=False).encode(encoding)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(("cp1250", name) for name in ("Łódź", "Plzeň", "Gdańsk", "Győr", "Třebíč", "Bacău")),
+        *(("cp1250", name) for name in ("Kroměříž", "České", "Poreč", "Wrocław", "Děčín")),
+        ("iso8859_2", "Košice"),
+        ("cp1251", "Уфа"),
+        ("cp1251", "ТЦ 1"),
+        ("koi8_r", "Омск"),
+        ("cp1253", "Κως"),
+        ("cp1254", "İzmir"),
+        ("cp1254", "Muğla"),
+        ("cp1255", "לוד"),
+        ("cp1256", "دبي"),
+        ("cp1257", "Šiauliai"),
+        ("cp850", "Köln"),
+        ("mac_roman", "Zürich"),
+        ("big5", "台北"),
+        ("big5", "A店"),
+        ("gbk", "1号"),
+        ("shift_jis", "大阪"),
+        ("euc_kr", "서울"),
+    ],
+)
+def test_another_code_page_is_shown_and_can_be_named(shops_spec, encoding, name):
+    content = shops_in(encoding, name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises((JaxinvWarning, JaxinvError), match="encoding = ") as caught:
+            load_spec(shops_spec(content))
+    garbled = name.encode(encoding).decode("cp1252", "replace").strip("1 ")
+    assert repr(garbled) in str(caught.value)
+    spec = load_spec(shops_spec(content, f"encoding = '{encoding}'"))
+    assert spec.retailer_names[0] == name
+    assert spec == load_spec(shops_spec(shops_in("utf-8", name)))
+
+
+def test_western_names_get_no_warning(shops_spec):
+    names = [
+        "Müller’s Größe – Straße ZÜRICH Århus Ærø Næstved Tromsø Växjö Hämeenlinna Västerås",
+        "Besançon L’Haÿ-les-Roses Créteil Liège Nîmes Côte-d’Or Œuvre Noël à Orléans où Sète",
+        "São João Açores Conceição Camões A Coruña Cádiz Ñuñoa Forlì Cantù Città Nº1 5°C 20m² €5",
+    ]
+    assert list(load_spec(shops_spec(shops_in("cp1252", *names))).retailer_names) == names
+
+
+def test_the_encoding_key_is_checked(shops_spec, table_spec):
+    content = shops_in("cp1250", "Łódź")
+    assert "'Łódź' in cp1250" in warned(shops_spec(content))[1]
+    for unknown in ("polish", "hex", ""):
+        assert "is unknown" in refusal(shops_spec(content, f"encoding = '{unknown}'"))
+    assert "not text in the encoding 'utf-8'" in refusal(shops_spec(content, "encoding = 'utf-8'"))
+    assert "needs no encoding" in refusal(shops_spec(SHOPS.to_parquet(), "encoding = 'big5'"))
+    assert "looks like UTF-8" in warned(table_spec(CLEAN, f"{KEEP}\nencoding = 'cp1250'"))[1]
+    marked = shops_spec(SHOPS.to_csv(index=False).encode("utf-16"), "encoding = 'cp1250'")
+    assert shops(load_spec(marked)) == SHOPS.values.tolist()
+
+
+def test_a_warning_reaches_the_command_line(cli, shops_spec):
+    outcome = cli("solve", shops_spec(shops_in("cp1250", "Łódź")), "--set", "nothing=1")
+    assert "Warning: " in outcome.err
+    assert "£ódŸ" in outcome.err

@@ -35,6 +35,25 @@ class Cells(NamedTuple):
     numbers: pa.Array | None = None
 
 
+class Code(float):
+    """A number that its sheet shows as a code, such as 0007. As a label it is that `text`."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> "Code":
+        code = super().__new__(cls, value)
+        code.text = text
+        return code
+
+
+class Remark(NamedTuple):
+    """A filled cell above the header. `row` is None for an upper level of a DataFrame's header."""
+
+    row: int | None
+    position: int
+    text: str
+
+
 class Block(NamedTuple):
     """Consecutive rows, the first of which its user knows as `first_row`."""
 
@@ -47,12 +66,16 @@ class Grid:
     """A table below its header. Picklable, and it can be read any number of times.
 
     `is_typed` says that the source declares each column's type, as Parquet does. `usual_decimal` is
-    the mark to assume when the numbers leave it open.
+    the mark to assume when the numbers leave it open. In a grid that `is_transposed`, a row is what
+    its user sees as a column.
     """
 
     headers: tuple[str, ...]
     header_row: int | None = None
     sheet: str | None = None
+    above: tuple[Remark, ...] = ()
+    hidden_rows: frozenset[int] = frozenset()
+    is_transposed: bool = False
     is_typed: bool = False
     usual_decimal: str | None = None
 
@@ -87,6 +110,8 @@ def block_rows(width: int) -> int:
 
 def cell_text(value: object) -> str:
     """A workbook's or DataFrame's cell as its user sees it: 7, where 7.0 is stored."""
+    if isinstance(value, Code):
+        return value.text
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float) and value.is_integer() and abs(value) <= _LARGEST_EXACT_WHOLE:
@@ -110,6 +135,11 @@ def mixed_cells(values: Sequence[object]) -> Cells:
     ]
     text = pa.array([cell_text(value) for value in values], pa.string())
     return Cells(text, pa.array(stored, pa.float64(), from_pandas=True))
+
+
+def empty_cells(count: int) -> Cells:
+    """A column with nothing in it."""
+    return Cells(pa.nulls(count, pa.string()))
 
 
 def trimmed(text: pa.Array) -> pa.Array:

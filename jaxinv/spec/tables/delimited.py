@@ -5,18 +5,28 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from statistics import mode
 from typing import TextIO
 
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxinv.spec.files import reading
+from jaxinv.spec.limits import MAX_SHEET_CELLS
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.tables.cells import PADDING, Block, Cells, Grid, joined_bytes
-from jaxinv.spec.tables.header import IsKnown, cell_name, find_header, require_header
+from jaxinv.spec.tables.compression import unpacked, unpacking
+from jaxinv.spec.tables.header import (
+    Wanted,
+    cell_name,
+    find_header,
+    require_header,
+    side_header,
+    transposed_grid,
+)
 from jaxinv.spec.tables.numbers import is_number
 from jaxinv.spec.text_encoding import confirm_encoding, detect_encoding
 
@@ -41,7 +51,7 @@ class DelimitedGrid(Grid):
     separator: str
 
     def blocks(self, place: Place) -> Iterator[Block]:
-        with reading(place), _open(self.path, self.encoding) as file:
+        with unpacking(place), _open(self.path, self.encoding) as file:
             lines = iter(lambda: _line(file, place), "")
             row = 1 + sum(1 for _ in islice(_records(lines, self.separator), self.header_row))
             while text := _whole_lines(file, place):
@@ -102,6 +112,11 @@ class DelimitedGrid(Grid):
                 return position, "a quote opens here and takes in the next row. Close or remove it."
         if len(record) == width or not "".join(record).strip(PADDING):
             return None
+        if len(record) < width and not any(map(is_number, record)):
+            return 0, (
+                f"the row is ragged, and holds only text: {shown(self.separator.join(record))}. "
+                "If it is a note, remove it. Otherwise give every column a cell."
+            )
         ragged = f"the row is ragged: its cells number {len(record)}, and the header's {width}."
         for position in range(width, len(record)):
             if record[position].strip(PADDING):
@@ -120,44 +135,79 @@ class DelimitedGrid(Grid):
         )
 
 
-def open_delimited(path: Path, encoding: str | None, is_known: IsKnown, place: Place) -> Grid:
+def open_delimited(path: Path, encoding: str | None, wanted: Wanted, place: Place) -> Grid:
     """A text table. Its separator is the one under which its header reads best."""
-    with reading(place):
+    with unpacking(place):
         if encoding is None:
-            encoding = detect_encoding(lambda: path.open("rb"), place, _NAME_THE_ENCODING)
+            encoding = detect_encoding(partial(unpacked, path), place, _NAME_THE_ENCODING)
         else:
-            encoding = confirm_encoding(lambda: path.open("rb"), encoding, place)
+            encoding = confirm_encoding(partial(unpacked, path), encoding, place)
         with _open(path, encoding) as file:
             head = _whole_lines(file, place)
     declared = _SEPARATOR_LINE.match(head)
     headers = {
-        separator: find_header(_readable_records(head, separator), is_known)
+        separator: find_header(_readable_records(head, separator), wanted)
         for separator in (declared[1] if declared and declared[1].isascii() else _SEPARATORS)
     }
     separator = max(headers, key=lambda separator: headers[separator].merit)
-    header = headers[separator]
+    header, usual_decimal = headers[separator], "." if separator == "," else None
+    side = side_header(_readable_records(head, separator), header, wanted)
+    if side is not None:
+        grid = transposed_grid(_every_record(path, encoding, separator, place), side, wanted, place)
+        return replace(grid, usual_decimal=usual_decimal)
     require_header(header, place)
     return DelimitedGrid(
         headers=header.cells,
         header_row=header.row,
-        usual_decimal="." if separator == "," else None,
+        above=header.above,
+        usual_decimal=usual_decimal,
         path=path.absolute(),
         encoding=encoding,
         separator=separator,
     )
 
 
+def _every_record(path: Path, encoding: str, separator: str, place: Place) -> list[list[str]]:
+    """A transposed table, which cannot stream."""
+    with unpacking(place), _open(path, encoding) as file:
+        text = file.read(MAX_SHEET_CELLS + 1)
+    if len(text) > MAX_SHEET_CELLS:
+        place.abandon(
+            f"is over the limit of {MAX_SHEET_CELLS:,} characters for a table with a row for each "
+            "parameter. Give each parameter a column."
+        )
+    try:
+        records = list(_records(io.StringIO(text), separator))
+    except csv.Error:
+        place.abandon("has an endless cell. Close its quote.")
+    widths = {
+        row: len(record)
+        for row, record in enumerate(records, start=1)
+        if any(map(is_number, record[1:]))
+    }
+    usual = mode(widths.values()) if widths else 0
+    for row, width in widths.items():
+        if width < usual or "".join(records[row - 1][usual:]).strip(PADDING):
+            place.part(f"row {row}").abandon(
+                f"the row is ragged: its cells number {width}, and the others' {usual}. Give every "
+                f"column a cell, and put quotes around any that holds {separator!r}."
+            )
+    return records
+
+
 def _open(path: Path, encoding: str) -> TextIO:
-    return path.open(encoding=encoding, newline=None)  # every kind of line end reads as "\n"
+    return io.TextIOWrapper(unpacked(path), encoding)  # every kind of line end reads as "\n"
 
 
 def _whole_lines(file: TextIO, place: Place) -> str:
-    return file.read(_BLOCK_LETTERS) + _line(file, place)
+    text = file.read(_BLOCK_LETTERS)
+    return text + _line(file, place, begun=len(text) - text.rfind("\n") - 1)
 
 
-def _line(file: TextIO, place: Place) -> str:
-    line = file.readline(_LONGEST_LINE)
-    if len(line) == _LONGEST_LINE:
+def _line(file: TextIO, place: Place, begun: int = 0) -> str:
+    """The rest of a line, of which `begun` characters have been read."""
+    line = file.readline(_LONGEST_LINE - begun + 1)
+    if begun + len(line) - line.endswith("\n") > _LONGEST_LINE:
         place.abandon(f"is not a table: it has a line of over {_LONGEST_LINE:,} characters.")
     return line
 

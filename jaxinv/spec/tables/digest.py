@@ -23,8 +23,8 @@ class Digests:
 
     def update(self, batch: Batch) -> None:
         """Take in the next rows."""
-        for name, figures in batch.figures.items():
-            self._hashes[name].update(figures.data)
+        for name, numbers in batch.numbers.items():
+            self._hashes[name].update(numbers.data)
         for name, labels in batch.labels.items():
             self._types[name] = labels.type
             text = labels.cast(pa.string()).fill_null("")

@@ -1,4 +1,4 @@
-"""Labels: the names that `keep` may carry into the results, and what marks a row of totals."""
+"""Labels: the names that `keep` may carry into the results."""
 
 from collections.abc import Sequence
 
@@ -9,13 +9,7 @@ from jaxinv.spec.problems import Place, shown
 _RETAILER_OUTPUTS = ("status", *RETAILER_FIGURES, *COST_COLUMNS)
 _OUTPUTS = {"scenario", "retailer", "factor", "regret", "channel_profit", *SCENARIO_FIGURES}
 _OUTPUTS.update(_RETAILER_OUTPUTS)
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "合计", "合計")
 _OUTPUT_PREFIXES = ("d_joint_profit_d_", *(f"{output}_at_" for output in _RETAILER_OUTPUTS))
-
-
-def names_a_total(label: object) -> bool:
-    """Whether a spreadsheet would put this label beside its sums."""
-    return isinstance(label, str) and loose(label).rstrip(":") in _TOTALS
 
 
 def is_output_name(name: str) -> bool:

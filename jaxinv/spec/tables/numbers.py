@@ -39,7 +39,7 @@ _PATTERNS = {mark: _pattern(mark) for mark in OTHER_MARK}
 
 
 class Numbers(NamedTuple):
-    """A column's figures, NaN where a cell is empty or bad, and the currencies written in it."""
+    """A column's numbers, NaN where a cell is empty or bad, and the currencies written in it."""
 
     values: NDArray[np.float64]
     is_bad: NDArray[np.bool_]
@@ -49,6 +49,11 @@ class Numbers(NamedTuple):
 def is_number(text: str, marks: str = ".,") -> bool:
     """Whether `text` spells a number with one of these decimal marks."""
     return any(re.match(_PATTERNS[mark], text.strip(PADDING)) for mark in marks)
+
+
+def is_change(text: str) -> bool:
+    """Whether `text` is a percentage with a sign, which means a rise or a fall and not a value."""
+    return is_number(text) and bool(re.fullmatch("[-+−].*[%％]", text.strip(PADDING)))
 
 
 def written_text(cells: Cells) -> pa.Array | None:
@@ -69,20 +74,20 @@ def read_numbers(cells: Cells, mark: str) -> Numbers:
     """The cells as numbers, given their table's decimal mark."""
     text, currencies = written_text(cells), frozenset[str]()
     if text is None:
-        figures = pa.nulls(len(cells.values), pa.float64())
+        parsed = pa.nulls(len(cells.values), pa.float64())
         is_filled = pc.invert(cells.values.is_null(nan_is_null=True))
     else:
         text = null_if_empty(text)
-        figures = _bare(text, mark)
-        if figures is None:
+        parsed = _bare(text, mark)
+        if parsed is None:
             text = trimmed(text)
-            figures = _bare(text, mark)
-        if figures is None:
-            figures, currencies = _dressed(text, mark)
+            parsed = _bare(text, mark)
+        if parsed is None:
+            parsed, currencies = _dressed(text, mark)
         is_filled = text.is_valid()
     if cells.numbers is not None:
-        figures = pc.coalesce(cells.numbers, figures)
-    values = figures.to_numpy(zero_copy_only=False)
+        parsed = pc.coalesce(cells.numbers, parsed)
+    values = parsed.to_numpy(zero_copy_only=False)
     is_finite = np.isfinite(values)
     values = np.where(is_finite, values, np.nan) + 0.0  # one NaN and one zero, for the digests
     return Numbers(values, flags(is_filled) & ~is_finite, currencies)
@@ -113,9 +118,10 @@ def _dressed(text: pa.Array, mark: str) -> tuple[pa.Array, frozenset[str]]:
         "",
     )
     signs = pc.binary_join_element_wise(part["sign"], part["inner_sign"], "")
-    figures = pc.multiply(
+    parsed = pc.multiply(
         pc.divide(bare.cast(pa.float64()), pc.if_else(pc.and_(is_percent, has_exponent), 100, 1)),
         pc.if_else(pc.match_substring_regex(signs, "[-−]"), -1, 1),
     )
+    parsed = pc.if_else(pc.and_(is_percent, pc.not_equal(signs, "")), None, parsed)  # a change
     currencies = {*part["before"].unique().to_pylist(), *part["after"].unique().to_pylist()}
-    return figures, frozenset(currencies - {None, ""})
+    return parsed, frozenset(currencies - {None, ""})

@@ -29,8 +29,8 @@ def scenario_batches(spec: Spec) -> Iterator[pa.RecordBatch]:
         place = root.file(table.name)
         for batch in table.reader.batches(place):
             digests.update(batch)
-            figures = {name: _filled(batch.figures[name], base) for name, base in levels.items()}
-            yield pa.record_batch(figures | _labels(batch, table, place))
+            numbers = {name: _filled(batch.numbers[name], base) for name, base in levels.items()}
+            yield pa.record_batch(numbers | _labels(batch, table, place))
         if digests.result(table.whole_labels) != table.digests:
             place.problem(_CHANGED)
 

@@ -1,13 +1,16 @@
 """A table with a row for each scenario: what each of its columns stands for."""
 
+from collections.abc import Sequence
+
 from jaxinv.errors import did_you_mean
 from jaxinv.spec.names import FactorNames, check_overlaps, loose
 from jaxinv.spec.problems import Place, shown
-from jaxinv.spec.resolved import Spec, Sweep
+from jaxinv.spec.resolved import Factor, Spec, Sweep
 from jaxinv.spec.schema import SweepSection
 from jaxinv.spec.tables.decimal_mark import settle_decimal
-from jaxinv.spec.tables.header import cell_name
+from jaxinv.spec.tables.header import Wanted, cell_name
 from jaxinv.spec.tables.labels import is_output_name, kept_labels
+from jaxinv.spec.tables.retailers import has_all_retailer_columns
 from jaxinv.spec.tables.scan import scan_table
 from jaxinv.spec.tables.sources import open_grid
 from jaxinv.spec.tables.table_reader import TableReader, assign_columns
@@ -18,22 +21,28 @@ def read_scenario_table(source: object, section: SweepSection, base: Spec, place
     names = FactorNames(base.retailer_names)
     keep = kept_labels(section.keep, names, place.key("keep"))
 
+    by_column: dict[str, Factor] = {}
+
     def name_of(header: str) -> str | None:
-        factor = names.headed(header)
+        if factor := names.headed(header):
+            by_column[factor.column] = factor
         return factor.column if factor else keep.get(loose(header))
 
-    grid, table = open_grid(
-        source, "the scenarios' DataFrame", section, lambda cell: bool(name_of(cell)), place
-    )
-    positions = assign_columns(grid, name_of, lambda header: _advice(header, names), table)
+    def could_be(headers: Sequence[str]) -> bool:
+        columns = {wanted.split(header)[0] for header in headers} - {None}
+        is_retailers = has_all_retailer_columns(headers) and columns.isdisjoint(keep.values())
+        return bool(columns.difference(keep.values())) and not is_retailers
+
+    wanted = Wanted(name_of, could_be, next(iter(keep.values()), ""))
+    grid, table = open_grid(source, "the scenarios' DataFrame", section, wanted, place)
+    positions = assign_columns(grid, wanted, lambda header: _advice(header, names), table)
     labels = {label: positions.pop(label) for label in keep.values() if label in positions}
     for label in (label for label in keep.values() if label not in labels):
         nearest = did_you_mean(label, grid.headers)
         place.key("keep").problem(f"{table.name} has no column {shown(label)}.{nearest}")
     headed = [
-        (grid.headers[at], factor, table.part(cell_name(grid, grid.header_row, at)))
-        for at in positions.values()
-        if (factor := names.headed(grid.headers[at]))
+        (grid.headers[at], by_column[column], table.part(cell_name(grid, grid.header_row, at)))
+        for column, at in positions.items()
     ]
     check_overlaps(headed)
     if not headed:

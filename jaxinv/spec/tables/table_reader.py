@@ -1,7 +1,8 @@
-"""From a grid's cells to figures and labels, with every bad cell recorded by row and column."""
+"""From a grid's cells to numbers and labels, with every bad cell recorded by row and column."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,68 +13,144 @@ from numpy.typing import NDArray
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.tables.cells import PADDING, Block, Cells, Grid, flags, trimmed
 from jaxinv.spec.tables.decimal_mark import DecimalMark
-from jaxinv.spec.tables.header import cell_name
-from jaxinv.spec.tables.numbers import OTHER_MARK, fits, is_number, read_numbers
+from jaxinv.spec.tables.header import Wanted, cell_name, row_name
+from jaxinv.spec.tables.numbers import (
+    OTHER_MARK,
+    fits,
+    is_change,
+    is_number,
+    read_numbers,
+    written_text,
+)
+
+Mask = NDArray[np.bool_]
+
+# As a unit, and not as in the title "Plan with 10% more".
+_PERCENT = re.compile(r"(?i)(?<![0-9])(?<![0-9]\s)(?:[%％‰]|\b(?:per ?cent|pct|prozent))")
+_HOW_TO_WRITE_PERCENT = "A % counts only in a number's own cell: write 5% or 0.05 there, not 5."
+_MOST_CELLS_SHOWN = 4
 
 
 class Batch(NamedTuple):
     """Some rows that are not wholly empty, with their numbers as their user counts them.
 
-    `figures` are NaN, and `labels` null, where a cell is empty. A bad cell is NaN as well.
+    `numbers` are NaN, and `labels` null, where a cell is empty. A bad cell is NaN as well.
     """
 
     rows: NDArray[np.int64]
-    figures: dict[str, NDArray[np.float64]]
+    numbers: dict[str, NDArray[np.float64]]
     labels: dict[str, pa.Array]
+
+
+@dataclass
+class _Index:
+    """The whole numbers in a first column that has no header."""
+
+    first: list[int] = field(default_factory=list)
+    count: int = 0
+    low: float = np.inf
+    high: float = 0.0
+
+    def add(self, values: NDArray[np.float64]) -> None:
+        self.first += map(int, values[: _MOST_CELLS_SHOWN - len(self.first)])
+        self.count += len(values)
+        self.low, self.high = values.min(initial=self.low), values.max(initial=self.high)
+
+    @property
+    def counts_rows(self) -> bool:
+        """From 1, or from 0 and perhaps with the gaps that a filter leaves in pandas."""
+        return (self.low, self.high) == (1, self.count) or (
+            self.low == 0 and self.high < 3 * self.count
+        )
+
+
+@dataclass
+class _Seen:
+    """What one pass over a table remembers from block to block."""
+
+    currencies: set[str] = field(default_factory=set)
+    stray_columns: set[int] = field(default_factory=set)
+    indexes: dict[int, _Index] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class TableReader:
-    """A grid, with the position of each column of figures and of labels."""
+    """A grid, with the position of each column of numbers and of labels."""
 
     grid: Grid
-    figures: Mapping[str, int]
+    numbers: Mapping[str, int]
     labels: Mapping[str, int]
     decimal: DecimalMark
     allows_empty_cells: bool
 
     def batches(self, place: Place) -> Iterator[Batch]:
         """The whole table, in bounded memory."""
-        currencies: set[str] = set()
-        stray_columns: set[int] = set()
+        seen = _Seen()
+        self._warn_of_cells_above(place)
         for block in self.grid.blocks(place):
-            batch = self._batch(block, currencies, stray_columns, place)
+            batch = self._batch(block, seen, place)
             if len(batch.rows):
                 yield batch
-        if len(currencies) > 1:
-            signs = " and ".join(sorted(currencies))
+        if len(seen.currencies) > 1:
+            signs = " and ".join(sorted(seen.currencies))
             place.warn(f"mixes {signs}. Nothing is converted: all money must be in one currency.")
+        for position, index in seen.indexes.items():
+            if index.count and not index.counts_rows:
+                numbers = ", ".join(map(str, index.first)) + ", …" * (
+                    index.count > len(index.first)
+                )
+                place.part(cell_name(self.grid, None, position)).warn(
+                    f"has no header, so its numbers {numbers} are passed over. If they are more "
+                    "than row numbers, name the column."
+                )
 
-    def _batch(
-        self, block: Block, currencies: set[str], stray_columns: set[int], place: Place
-    ) -> Batch:
-        figures, labels = {}, {}
+    def _warn_of_cells_above(self, place: Place) -> None:
+        """Titles are passed over, but a number or a % there may have been meant to count."""
+        grid, columns = self.grid, set(self.numbers.values())
+        above = [cell for cell in grid.above if cell.position not in self.labels.values()]
+        if numbers := [cell for cell in above if is_number(cell.text)]:
+            listed = ", ".join(shown(cell.text) for cell in numbers[:_MOST_CELLS_SHOWN])
+            place.part(cell_name(grid, numbers[0].row, numbers[0].position)).warn(
+                f"numbers before the header are passed over: {listed}"
+                f"{', …' * (len(numbers) > _MOST_CELLS_SHOWN)}. If they should count, move them "
+                "into the table or the spec."
+            )
+        for row, position, text in above:
+            if position in columns and _PERCENT.search(text):
+                place.part(cell_name(grid, row, position)).warn(
+                    f"{shown(text)} before the header is not applied. {_HOW_TO_WRITE_PERCENT}"
+                )
+
+    def _batch(self, block: Block, seen: _Seen, place: Place) -> Batch:
+        numbers, labels = {}, {}
         is_filled, is_bad = {}, {}
-        for name, position in self.figures.items():
-            figures[name], is_bad[position], signs = read_numbers(
+        has_number = np.zeros(len(block.columns[0].values), bool)
+        for name, position in self.numbers.items():
+            numbers[name], is_bad[position], signs = read_numbers(
                 block.columns[position], self.decimal.mark
             )
-            is_filled[position] = is_bad[position] | ~np.isnan(figures[name])
-            currencies |= signs
+            is_read = ~np.isnan(numbers[name])
+            is_filled[position] = is_bad[position] | is_read
+            has_number |= is_read
+            seen.currencies |= signs
         for name, position in self.labels.items():
             labels[name] = self._labels(block.columns[position], position, place)
             is_filled[position] = flags(labels[name].is_valid())
         is_kept = np.logical_or.reduce(list(is_filled.values()))
         for position in (at for at, header in enumerate(self.grid.headers) if not header):
-            is_kept |= self._check_unnamed(block, position, stray_columns, place)
+            if block.columns[position].values.null_count < len(is_kept):
+                is_kept |= self._check_unnamed(block, position, seen, place)
         if not self.allows_empty_cells:
             is_bad = {at: is_bad.get(at, False) | (is_kept & ~is_filled[at]) for at in is_filled}
-        self._record(block, is_bad, place)
+        if any(cells.any() for cells in is_bad.values()):
+            is_text = self._record_rows_of_text(block, is_bad, has_number, place)
+            is_kept &= ~is_text
+            self._record(block, {at: cells & ~is_text for at, cells in is_bad.items()}, place)
         rows = block.first_row + np.flatnonzero(is_kept)
         if not is_kept.all():
-            figures = {name: values[is_kept] for name, values in figures.items()}
+            numbers = {name: values[is_kept] for name, values in numbers.items()}
             labels = {name: values.filter(is_kept) for name, values in labels.items()}
-        return Batch(rows, figures, labels)
+        return Batch(rows, numbers, labels)
 
     def _labels(self, cells: Cells, position: int, place: Place) -> pa.Array:
         values = cells.values
@@ -85,18 +162,18 @@ class TableReader:
             )
         return pc.if_else(values.is_null(nan_is_null=True), None, values)
 
-    def _check_unnamed(
-        self, block: Block, position: int, stray_columns: set[int], place: Place
-    ) -> NDArray[np.bool_]:
+    def _check_unnamed(self, block: Block, position: int, seen: _Seen, place: Place) -> Mask:
         """Which cells of a column with no header are filled. Only an index may have any."""
         text = self._labels(block.columns[position], position, place).cast(pa.string())
         is_stray = is_filled = flags(text.is_valid())
         if is_filled.any() and not any(self.grid.headers[:position]):
-            # An index holds row numbers or words. Other figures have lost their header.
+            # An index holds row numbers or words. Other numbers have lost their header.
             is_row_number = pc.ascii_is_decimal(text)
             is_stray = fits(pc.if_else(is_row_number, None, text), self.decimal.mark)
-        if is_stray.any() and position not in stray_columns:
-            stray_columns.add(position)
+            whole = text.filter(is_row_number).cast(pa.float64()).to_numpy(zero_copy_only=False)
+            seen.indexes.setdefault(position, _Index()).add(whole[np.isfinite(whole)])
+        if is_stray.any() and position not in seen.stray_columns:
+            seen.stray_columns.add(position)
             first = int(is_stray.argmax())
             place.part(cell_name(self.grid, block.first_row + first, position)).problem(
                 f"{shown(text[first].as_py())} is in a column with no header. "
@@ -104,19 +181,47 @@ class TableReader:
             )
         return is_filled
 
-    def _record(self, block: Block, is_bad: Mapping[int, NDArray[np.bool_]], place: Place) -> None:
+    def _record_rows_of_text(
+        self, block: Block, is_bad: Mapping[int, Mask], has_number: Mask, place: Place
+    ) -> Mask:
+        """One problem for each stretch of notes or units, in place of one for each cell."""
+        is_text = (np.sum(list(is_bad.values()), axis=0) > 1) & ~has_number
+        for position in self.numbers.values():
+            if is_text.any() and (text := written_text(block.columns[position])) is not None:
+                # These were meant as numbers, and have complaints of their own.
+                is_text &= ~(fits(text, ".") | fits(text, ","))
+                is_text &= ~flags(pc.match_substring_regex(text, "^[#=]"))
+        offsets = np.flatnonzero(is_text)
+        for stretch in np.split(offsets, np.flatnonzero(np.diff(offsets) > 1) + 1):
+            if not len(stretch):
+                continue
+            texts = dict.fromkeys(_text(cells, stretch[0]) for cells in block.columns)
+            listed = ", ".join([*map(shown, filter(None, texts))][:_MOST_CELLS_SHOWN])
+            percent = f" {_HOW_TO_WRITE_PERCENT}" if any(map(_PERCENT.search, texts)) else ""
+            first, last = block.first_row + stretch[[0, -1]]
+            place.part(row_name(self.grid, first, last)).problem(
+                f"holds no number, only text: {listed}. If it is a note or gives units, remove "
+                f"it: nothing is converted. Otherwise fill in its numbers.{percent}"
+            )
+        return is_text
+
+    def _record(self, block: Block, is_bad: Mapping[int, Mask], place: Place) -> None:
         positions = sorted(position for position, cells in is_bad.items() if cells.any())
         by_row = np.transpose([is_bad[position] for position in positions])
         for offset, which in np.argwhere(by_row) if positions else ():
             position = positions[which]
-            value = block.columns[position].values[int(offset)].as_py()
             cell = place.part(cell_name(self.grid, block.first_row + offset, position))
-            cell.problem(self._complaint(value))
+            cell.problem(self._complaint(_text(block.columns[position], offset)))
 
-    def _complaint(self, value: object) -> str:
-        text = "" if value is None or value != value else str(value).strip(PADDING)
+    def _complaint(self, text: str) -> str:
         if not text:
             return "is empty, and every retailer needs a value here."
+        if is_change(text):
+            return (
+                f"{shown(text)} looks like a rise or a fall, but a cell holds the value itself. "
+                "Write the new value. In a _scale column, a rise of 10% is 1.1 or 110%, and a fall "
+                "of 10% is 0.9 or 90%."
+            )
         if text.startswith("#"):
             return f"holds the spreadsheet error {shown(text)}. Mend its formula."
         if text.startswith("="):
@@ -129,23 +234,31 @@ class TableReader:
         if is_number(text, OTHER_MARK[self.decimal.mark]):
             return f"{shown(text)} does not fit, since {self.decimal.reason}. Use one decimal mark."
         empty = ", or leave the cell empty for the base value" if self.allows_empty_cells else ""
+        note = "" if re.search("^[-+.,]?[0-9]", text) else " Remove any row of notes or units."
         return (
             f"{shown(text)} is not a number. "
-            f"Write one like 1500, 0{self.decimal.mark}05 or 5%{empty}."
+            f"Write one like 1500, 0{self.decimal.mark}05 or 5%{empty}.{note}"
         )
 
 
+def _text(cells: Cells, offset: int) -> str:
+    value = cells.values[int(offset)].as_py()
+    return "" if value is None or value != value else str(value).strip(PADDING)
+
+
 def assign_columns(
-    grid: Grid, name_of: Callable[[str], str | None], advice: Callable[[str], str], place: Place
+    grid: Grid, wanted: Wanted, advice: Callable[[str], str], place: Place
 ) -> dict[str, int]:
     """Each known column's position by its name, with unknown and duplicate ones recorded."""
     positions: dict[str, int] = {}
+    units: dict[int, str] = {}
+    plain = {wanted.name_of(header) for header in grid.headers if header}
     for position, header in enumerate(grid.headers):
         if not header:
             continue
-        name = name_of(header)
+        name, unit = wanted.split(header)
         here = place.part(cell_name(grid, grid.header_row, position))
-        if name is None:
+        if name is None or (unit and name in plain):
             here.problem(f"unknown column.{advice(header)}")
         elif name in positions:
             here.problem(
@@ -154,4 +267,11 @@ def assign_columns(
             )
         else:
             positions[name] = position
+            units |= {position: unit} if unit else {}
+    if units:  # "(%)" or "(thousands)" would change every number, so none is passed over
+        percent = f" {_HOW_TO_WRITE_PERCENT}" if any(map(_PERCENT.search, units.values())) else ""
+        place.part(cell_name(grid, grid.header_row, min(units))).problem(
+            f"the header gives units: {', '.join(map(shown, dict.fromkeys(units.values())))}. "
+            f"Nothing is converted: remove them, and give numbers in the spec's units.{percent}"
+        )
     return positions

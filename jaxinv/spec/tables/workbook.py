@@ -1,73 +1,111 @@
 """Workbooks (xlsx, xls and ods): choosing the sheet, and reading it whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from zipfile import ZipFile
-
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from jaxinv.errors import did_you_mean
 from jaxinv.spec.limits import MAX_WORKBOOK_BYTES
 from jaxinv.spec.names import caseless
 from jaxinv.spec.problems import Interruption, Place, shown
-from jaxinv.spec.tables.cells import Grid, HeldGrid, cell_text, mixed_cells
-from jaxinv.spec.tables.header import Header, IsKnown, find_header, require_header
-from jaxinv.spec.tables.survey import Survey, survey_ods, survey_xls, survey_xlsx
+from jaxinv.spec.tables.cells import Grid, HeldGrid, cell_text, empty_cells, mixed_cells
+from jaxinv.spec.tables.excel import xls_tabs, xlsx_tabs
+from jaxinv.spec.tables.header import (
+    Wanted,
+    clean_header,
+    find_header,
+    require_header,
+    side_header,
+    transposed_grid,
+)
+from jaxinv.spec.tables.numbers import is_number
+from jaxinv.spec.tables.opendocument import CONTENT, ods_tabs
+from jaxinv.spec.tables.sheets import Sheet, Tab
 
 
-class _Sheet:
-    """A sheet's cells from A1, and its header."""
+class _Candidate:
+    """A sheet, and where its header is."""
 
-    def __init__(self, book: CalamineWorkbook, survey: Survey, is_known: IsKnown) -> None:
-        sheet = book.get_sheet_by_name(survey.name)
-        self.name = survey.name
-        self._rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-        self._rows += [[] for _ in range(survey.height - len(self._rows))]
-        self._width = max([survey.width, *map(len, self._rows)])
-        for row in self._rows:
-            row += [""] * (self._width - len(row))
-        for (down, across), text in survey.missed.items():
-            self._rows[down][across] = text
-        self._merged = survey.merged or sheet.merged_cell_ranges or []
-        texts = ([cell_text(cell) for cell in row] for row in self._rows)
-        self.header: Header = find_header(texts, is_known)
+    def __init__(self, sheet: Sheet, wanted: Wanted) -> None:
+        self.name, self._sheet, self._wanted = sheet.name, sheet, wanted
+        self._header = find_header(self._texts(), wanted)
+        self._side = side_header(self._texts(), self._header, wanted)
 
-    def grid(self) -> Grid:
+    def _texts(self) -> Iterator[list[str]]:
+        for row in self._sheet.rows():  # a number counts as one, however it is shown
+            yield [
+                cell
+                if isinstance(cell, str)
+                else cell_text(float(cell) if isinstance(cell, float) else cell)
+                for cell in row
+            ]
+
+    @property
+    def merit(self) -> tuple[int, int, int]:
+        """Of several sheets at the highest rank, which comes first, each could be the table."""
+        if self._side is None:
+            headers, is_list = self._header.cells, any(map(is_number, self._header.cells))
+        else:
+            columns = {at: [*map(cell_text, cells)] for at, cells in self._sheet.columns.items()}
+            headers = tuple(map(clean_header, columns[self._side]))
+            is_list = sum(any(map(is_number, cells)) for cells in columns.values()) < 2
+        # A list of names with a value each is more likely the chain's, or notes.
+        rank = self._wanted.could_be(headers) * (1 if is_list else 2)
+        return rank, sum(map(self._wanted.knows, headers)), self._header.merit[1]
+
+    def grid(self, place: Place) -> Grid:
         """The cells below the header. A merged cell's value stands in every cell that it covers."""
-        for (top, left), (bottom, right) in self._merged:
-            if self.header.row <= top < len(self._rows) and left < self._width:
-                for row in self._rows[top : bottom + 1]:
-                    row[left : right + 1] = [self._rows[top][left]] * len(row[left : right + 1])
-        body = self._rows[self.header.row :]
-        columns = [mixed_cells([row[across] for row in body]) for across in range(self._width)]
+        sheet, header = self._sheet, self._header
+        if self._side is not None:
+            sheet.fill_merged((0, self._side + 1))
+            grid = transposed_grid(list(sheet.rows()), self._side, self._wanted, place)
+            return replace(grid, sheet=self.name)
+        require_header(header, place)
+        sheet.fill_merged((header.row, 0))
+        columns = [empty_cells(sheet.height - header.row)] * sheet.width
+        for position, cells in sheet.columns.items():
+            columns[position] = mixed_cells(
+                [*cells, *[""] * sheet.height][header.row : sheet.height]
+            )
         return HeldGrid(
-            headers=self.header.cells, header_row=self.header.row, sheet=self.name, columns=columns
+            headers=header.cells,
+            header_row=header.row,
+            above=header.above,
+            hidden_rows=frozenset(sheet.hidden_rows),
+            sheet=self.name,
+            columns=columns,
         )
 
 
 def open_workbook(
-    path: Path, *, is_zipped: bool, sheet: str | None, is_known: IsKnown, place: Place
+    path: Path, *, is_zipped: bool, sheet: str | None, wanted: Wanted, place: Place
 ) -> Grid:
     """The named sheet, or else the only visible one that holds such a table."""
     with _parsing(place), ExitStack() as stack:
         if is_zipped:
-            survey = _zipped_surveyor(stack.enter_context(ZipFile(path)), place)
+            tabs = _zipped_tabs(stack.enter_context(ZipFile(path)), place)
         else:
-            survey = survey_xls(path, place).__getitem__
-        # From a stream, so that calamine goes by the content and not by the file's name.
-        book = CalamineWorkbook.from_filelike(stack.enter_context(path.open("rb")))
-        sheets = [_Sheet(book, survey(name), is_known) for name in _names(book, sheet, place)]
-    tables = [sheet for sheet in sheets if sheet.header.known]
-    if len(tables) > 1:
+            tabs = xls_tabs(path, place)
+        sheets = [tab.read() for tab in _asked_for(tabs, sheet, place)]
+    candidates = [_Candidate(each, wanted) for each in sheets]
+    chosen = candidates[0] if len(candidates) == 1 else _the_table(candidates, place)
+    return chosen.grid(place.part(f"sheet {shown(chosen.name)}"))
+
+
+def _the_table(candidates: Sequence[_Candidate], place: Place) -> _Candidate:
+    merits = [candidate.merit for candidate in candidates]
+    best = max(merits)
+    rivals = [
+        each.name for each, merit in zip(candidates, merits, strict=True) if merit[0] == best[0]
+    ]
+    if best[0] and len(rivals) > 1:
         place.abandon(
-            f"the sheets {', '.join(shown(table.name) for table in tables)} could each be the "
-            f'table. Pick one beside the file\'s name: sheet = "{tables[0].name}".'
+            f"the sheets {', '.join(map(shown, rivals))} could each be the table. "
+            f'Pick one beside the file\'s name: sheet = "{rivals[0]}".'
         )
-    chosen = max(sheets, key=lambda sheet: sheet.header.merit)
-    require_header(chosen.header, place.part(f"sheet {shown(chosen.name)}"))
-    return chosen.grid()
+    return candidates[merits.index(best)]
 
 
 @contextmanager
@@ -84,7 +122,7 @@ def _parsing(place: Place) -> Iterator[None]:
         )
 
 
-def _zipped_surveyor(archive: ZipFile, place: Place) -> Callable[[str], Survey]:
+def _zipped_tabs(archive: ZipFile, place: Place) -> list[Tab]:
     unpacked = sum(member.file_size for member in archive.infolist())
     if unpacked > MAX_WORKBOOK_BYTES:
         place.abandon(
@@ -93,23 +131,16 @@ def _zipped_surveyor(archive: ZipFile, place: Place) -> Callable[[str], Survey]:
         )
     if damaged := archive.testzip():
         place.abandon(f"is damaged, in its part {shown(damaged)}. Save it again.")
-    if "content.xml" in archive.namelist():
-        return survey_ods(archive, place).__getitem__
-    if "xl/workbook.xml" not in archive.namelist():
-        place.abandon("is an archive, but no xlsx or ods workbook. Save the table as xlsx or CSV.")
-    return lambda name: survey_xlsx(archive, name, place)
+    return (ods_tabs if CONTENT in archive.namelist() else xlsx_tabs)(archive, place)
 
 
-def _names(book: CalamineWorkbook, wanted: str | None, place: Place) -> list[str]:
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    every = [sheet.name for sheet in sheets]
-    if wanted is None:
-        names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+def _asked_for(tabs: Sequence[Tab], name: str | None, place: Place) -> list[Tab]:
+    if name is None:
+        asked = [tab for tab in tabs if tab.is_visible]
     else:
-        names = [name for name in every if caseless(name.strip()) == caseless(wanted.strip())]
-    if not names:
-        lack = (
-            f"sheet {shown(wanted)}.{did_you_mean(wanted, every)}" if wanted else "sheet on view."
-        )
+        asked = [tab for tab in tabs if caseless(tab.name.strip()) == caseless(name.strip())]
+    if not asked:
+        every = [tab.name for tab in tabs]
+        lack = f"sheet {shown(name)}.{did_you_mean(name, every)}" if name else "sheet on view."
         place.abandon(f"has no {lack} Its sheets are {', '.join(map(shown, every))}.")
-    return names
+    return asked
