@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxinv.analysis.sensitivity import Sensitivity, sensitivity
     from jaxinv.analysis.simulate import simulate
     from jaxinv.analysis.simulator.simulation import Simulation
+    from jaxinv.analysis.solution import Solution, solve
     from jaxinv.model.inputs import Chain, Retailers
     from jaxinv.report.page.assembly import write_report
     from jaxinv.report.plots.distribution import plot_distribution
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from jaxinv.report.plots.stock import plot_stock
     from jaxinv.report.plots.surface import plot_policy, plot_surface
     from jaxinv.solver.pure import joint_profit, optimal_profit
-    from jaxinv.solver.solution import Solution, solve
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
     from jaxinv.store.reading.results import Results, open_results
@@ -42,7 +42,7 @@ _HOMES = {
     "report.plots.stock": ("plot_stock",),
     "report.plots.surface": ("plot_policy", "plot_surface"),
     "solver.pure": ("joint_profit", "optimal_profit"),
-    "solver.solution": ("Solution", "solve"),
+    "analysis.solution": ("Solution", "solve"),
     "spec.load": ("load_spec",),
     "spec.resolved": ("Spec",),
     "store.reading.results": ("Results", "open_results"),

@@ -56,7 +56,7 @@ def salib_indices(outputs, names, second_order=False, **options):
 
 
 def store_run(folder, spec, profit, *, shipments=1, quantity=1.0, part_size=10**9, **columns):
-    """Store made-up figures as a run of `spec`. A scenario whose profit is NaN is infeasible."""
+    """Store made-up results as a run of `spec`. A scenario whose profit is NaN is infeasible."""
     size, retailers = len(profit), len(spec.retailer_names)
     for name in ("scenarios", "retailers", SCRATCH):
         (folder / name).mkdir(parents=True)
@@ -66,10 +66,10 @@ def store_run(folder, spec, profit, *, shipments=1, quantity=1.0, part_size=10**
         flat = np.broadcast_to(values, (size, retailers)).ravel()
         return pa.array(flat, mask=np.repeat(missing, retailers))
 
-    figures = {**build_design(spec).rows(0, size).factors, "joint_profit": profit, **columns}
+    results = {**build_design(spec).rows(0, size).factors, "joint_profit": profit, **columns}
     scenarios = pa.record_batch(
         {"scenario": np.arange(size)}
-        | {name: pa.array(values, from_pandas=True) for name, values in figures.items()}
+        | {name: pa.array(values, from_pandas=True) for name, values in results.items()}
     )
     policies = pa.record_batch(
         {

@@ -15,7 +15,7 @@ from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.streams import Reader
 from jaxinv.analysis.measures.swings import swings_section
 from jaxinv.errors import JaxinvWarning
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
 from jaxinv.spec.resolved import SAMPLED_DESIGNS
 from jaxinv.store.phrases import listed
 from jaxinv.store.reading.results import Results, finished_results
@@ -39,7 +39,7 @@ class Analysis:
             `p75`, `p95` and `p99`, `max`, and `worst_5_percent_mean`.
         histograms: `output`, `left`, `right`, `scenarios`, `null_share`, a row for each bin.
         policies: `shipments` (a tuple with every retailer's n), `scenarios`, `share`, with the
-            policy that is best most often first. Shares are of the scenarios with figures.
+            policy that is best most often first. Shares are of the scenarios with results.
         shipments: The same for each retailer alone: `retailer`, `shipments`, `scenarios`, `share`.
             In both, a user's own model has its whole decisions in place of `shipments`. With no
             retailers they are plain numbers, and with no whole decisions the tables are empty.
@@ -92,13 +92,13 @@ def analyze(results: Results | str | os.PathLike[str]) -> Analysis:
         InputError: The folder is not a finished run.
 
     Warns:
-        JaxinvWarning: Scenarios with no figures had to be left out of Sobol' indices.
+        JaxinvWarning: Scenarios with no results had to be left out of Sobol' indices.
     """
     analysis = analyze_finished_rows(finished_results(results))
     lost = analysis.scenarios - analysis.risk["scenarios"].iloc[0]
     if lost and not analysis.indices.empty:
         warnings.warn(
-            f"{portion(lost, analysis.scenarios, 'scenarios')} have no figures, so the Sobol' "
+            f"{portion(lost, analysis.scenarios, 'scenarios')} have no results, so the Sobol' "
             "indices leave out their base points. See the notes.",
             JaxinvWarning,
             stacklevel=2,
@@ -113,7 +113,10 @@ def analyze_finished_rows(results: Results) -> Analysis:
     return Analysis(
         design=results.spec.sweep.design,
         scenarios=len(results),
-        notes=tuple(note for section in sections for note in section.notes),
+        notes=(
+            *results.manifest.doubts[:1],
+            *(note for section in sections for note in section.notes),
+        ),
         **{name: table for section in sections for name, table in section.tables.items()},
     )
 
@@ -121,12 +124,12 @@ def analyze_finished_rows(results: Results) -> Analysis:
 def _status_section(counts: dict[str, int]) -> Section:
     scenarios = sum(counts.values())
     rows = [(status, count, count / scenarios) for status, count in counts.items()]
-    lost = {name: counts[name] for name in STATUS_NAMES[LAST_WITH_FIGURES + 1 :] if name in counts}
+    lost = {name: counts[name] for name in STATUS_NAMES[LAST_SOLVED + 1 :] if name in counts}
     notes = []
     if lost:
         causes = listed([f"{count:,} {status}" for status, count in lost.items()])
         notes.append(
-            f"{portion(sum(lost.values()), scenarios, 'scenarios')} have no figures: {causes}. "
+            f"{portion(sum(lost.values()), scenarios, 'scenarios')} have no results: {causes}. "
             "They are left out of every statistic."
         )
     table = pd.DataFrame(rows, columns=["status", "scenarios", "share"])

@@ -1,6 +1,5 @@
 """How the base case's optimum responds to each parameter: exact slopes, and where it jumps."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxinv.analysis.switches import SIDES, switch_points
+from jaxinv.errors import warn
 from jaxinv.model.naming import at_retailer
 from jaxinv.model.protocol import Optimum, Solver
 from jaxinv.model.status import STATUS_NAMES
-from jaxinv.spec.capacity import require_feasible_base
-from jaxinv.spec.load import as_spec
+from jaxinv.spec.base_case import require_feasible_base
+from jaxinv.spec.load import SpecSource, as_spec
 from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.sweep.doubts import doubt_about_base_case
 from jaxinv.sweep.solvers import base_optimum, solver_for
 
 
@@ -46,7 +47,7 @@ class Sensitivity:
     switch_points: pd.DataFrame
 
 
-def sensitivity(spec: Spec | str | os.PathLike[str]) -> Sensitivity:
+def sensitivity(spec: SpecSource) -> Sensitivity:
     """Differentiate the base case's optimum in every parameter, and find its switch points.
 
     Args:
@@ -64,6 +65,8 @@ def sensitivity(spec: Spec | str | os.PathLike[str]) -> Sensitivity:
         else "Change the base case, or the model's bounds and constraints."
     )
     base = base_optimum(spec, solver, needed_by="sensitivity", remedy=remedy)
+    if doubt := doubt_about_base_case(spec, solver):
+        warn(doubt)
     joint_profit = float(base.scenarios["joint_profit"][0])
 
     channels = _channel_slopes(spec, solver, base)

@@ -1,7 +1,6 @@
 """Play a policy through time, and set the outcome beside the model's formula for it."""
 
 import math
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,14 +11,15 @@ from numpy.typing import ArrayLike
 
 from jaxinv.analysis.simulator.books import count_units, keep_books
 from jaxinv.analysis.simulator.cycle import Cycle, play
-from jaxinv.analysis.simulator.policy import check_policy
+from jaxinv.analysis.simulator.given import check_policy
 from jaxinv.analysis.simulator.simulation import Simulation
 from jaxinv.errors import InputError, JaxinvWarning, option, worded
+from jaxinv.model.catalog import NO_SIMULATION
 from jaxinv.model.labelled import Roster, read_value
 from jaxinv.model.status import OVERLOADED
 from jaxinv.solver.batch import policy_profit
-from jaxinv.spec.capacity import require_feasible_base
-from jaxinv.spec.load import as_spec
+from jaxinv.spec.base_case import require_feasible_base
+from jaxinv.spec.load import SpecSource, as_spec
 from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
 from jaxinv.sweep.solvers import base_optimum, solver_for
 
@@ -27,7 +27,7 @@ PerRetailer = ArrayLike | Mapping[Any, float]
 
 
 def simulate(
-    spec: Spec | str | os.PathLike[str],
+    spec: SpecSource,
     *,
     shipments: PerRetailer | None = None,
     cycle_time: PerRetailer | None = None,
@@ -47,6 +47,7 @@ def simulate(
         InputError: If the policy cannot be run, or if none is given and none is best.
     """
     spec = as_spec(spec)
+    spec.declaration.require_built_in("simulate", NO_SIMULATION)
     require_feasible_base(spec)
     names, base = spec.retailer_names, base_values(spec)
     values = {name: np.broadcast_to(value[0], len(names)) for name, value in base.items()}
@@ -69,9 +70,9 @@ def simulate(
         )
 
     simulation = Simulation(
-        model=spec.model,
+        model=spec.declaration.name,
         joint_profit=float(books["channel_profit"].sum()),
-        model_joint_profit=policy_profit(base, times, counts, model=spec.model).item(),
+        model_joint_profit=policy_profit(base, times, counts, model=spec.declaration.name).item(),
         line_utilization=float(np.sum(cycle.production_time / (counts * times))),
         policy=_table(names, _describe(cycle)),
         units=_table(names, units),

@@ -25,6 +25,6 @@ def init(
                 "Give another name: jaxinv init FILE"
             ) from error
     name = as_argument(file)
-    say(f"Wrote {file}. Put in your own figures, then:")
+    say(f"Wrote {file}. Put in your own numbers, then:")
     say(f"  jaxinv solve {name}   the best policy")
     say(f"  jaxinv run {name}     the sweep")

@@ -27,7 +27,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tab
 
 def base_case(spec_file: Path, model: str | None, assignments: list[str] | None) -> Spec:
     """The spec with the command line's changes, known to be feasible before JAX is loaded."""
-    from jaxinv.spec.capacity import require_feasible_base
+    from jaxinv.spec.base_case import require_feasible_base
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.overrides import with_overrides
 

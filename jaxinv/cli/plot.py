@@ -49,7 +49,7 @@ def plot(
         _option("F=V", "Hold a grid's factor here. Default: nearest the base case.", "--at"),
     ] = None,
     retailer: Annotated[
-        str | None, _option("NAME", "Whose policy or figure. Default: the first's.", "--retailer")
+        str | None, _option("NAME", "Whose policy or result. Default: the first's.", "--retailer")
     ] = None,
     scenario: Annotated[
         int | None, _option("N", "The scenario, for --kind shipments.", "--scenario")

@@ -68,7 +68,7 @@ def _show_statuses(results: Results) -> None:
 def _show_extremes(results: Results) -> None:
     extremes = extreme_cases(results)
     if not extremes:
-        say("\nNo scenario has a best policy, so every figure is null.")
+        say("\nNo scenario has a best policy, so every result is null.")
         return
     spec = results.spec
     cases = extremes if len(results) > 1 else [extremes[0]._replace(label="best policy")]

@@ -86,7 +86,7 @@ def _numbers(flag: str, text: str | None) -> list[float] | None:
 
 def _show(simulation: Simulation, played: str) -> None:
     gap = simulation.joint_profit - simulation.model_joint_profit
-    say(f"Played {played}. Figures are per unit time.\n")
+    say(f"Played {played}. Amounts are per unit time.\n")
     show_table(
         ["joint profit", ""],
         [
@@ -106,10 +106,10 @@ def _show(simulation: Simulation, played: str) -> None:
 
 
 def _show_flows(title: str, table: pd.DataFrame) -> None:
-    figures = table.drop(columns="retailer")
+    flows = table.drop(columns="retailer")
     names = list(table["retailer"]) if 1 < len(table) <= MOST_SIDE_BY_SIDE else []
     say()
     show_table(
         [title, *names, "total"],
-        ((flow, *each.iloc[: len(names)], each.sum()) for flow, each in figures.items()),
+        ((flow, *each.iloc[: len(names)], each.sum()) for flow, each in flows.items()),
     )

@@ -28,7 +28,7 @@ def solve(
     compare = model == "all"
     spec = base_case(spec_file, PLANNING_MODEL if compare else model, assignments)
 
-    from jaxinv.analysis.records import best_policy, compare_models
+    from jaxinv.analysis.solution import best_policy, compare_models
 
     records = compare_models(spec) if compare else [best_policy(spec)]
     if as_json:

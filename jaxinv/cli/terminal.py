@@ -46,7 +46,7 @@ def as_argument(path: Path) -> str:
 
 
 def cell_text(value: Any) -> str:
-    """A cell's text: at least six significant digits, and a dash for a missing figure."""
+    """A cell's text: at least six significant digits, and a dash for a missing value."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, float):
@@ -55,7 +55,7 @@ def cell_text(value: Any) -> str:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels: int = 1) -> None:
-    """Print a table whose first `labels` columns are text and whose others are figures."""
+    """Print a table whose first `labels` columns are text and whose others are numbers."""
     table = Table(box=None, pad_edge=False, header_style="bold")
     for position, header in enumerate(headers):
         table.add_column(Text(plain(header)), justify="left" if position < labels else "right")
@@ -71,7 +71,7 @@ def say_rows_left_out(rows: int, shown: int) -> None:
 
 
 def show_json(document: Any) -> None:
-    """Print strict JSON, with null for a missing figure, and a DataFrame as a list of its rows."""
+    """Print strict JSON, with null for a missing value, and a DataFrame as a list of its rows."""
     print(json.dumps(_jsonable(document), indent=2, allow_nan=False))
 
 

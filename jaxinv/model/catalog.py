@@ -4,6 +4,7 @@ from jaxinv.errors import InputError, did_you_mean
 from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
 from jaxinv.model.declaration import Decision, Declaration, Term
 from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS
+from jaxinv.model.protocol import OwnModel
 
 MODELS = {
     "paper_tables": "to reproduce the paper's tables",
@@ -13,6 +14,11 @@ MODELS = {
 PLANNING_MODEL = "balanced"
 MODEL_ADVICE = "Pick " + "; ".join(f"{name!r} {use}" for name, use in MODELS.items()) + "."
 
+# Why a feature has no meaning for a user's own model.
+NO_SIMULATION = (
+    "it plays the paper's stocks through time, and an own model gives only a profit. To play its "
+    "policy under a built-in model, give that model, the shipments and the cycle times."
+)
 NO_SHIPMENT_GRID = (
     "a shipment_grid gives the best cycle time at each shipment count, and an own model is "
     "solved only at its best decisions."
@@ -26,6 +32,8 @@ def check_model(name: object) -> str:
     """Return `name` if it is a model's. There is no default, since the models' policies differ."""
     if name is None:
         raise InputError(f"A model is required, since they give different policies. {MODEL_ADVICE}")
+    if isinstance(name, OwnModel):
+        raise InputError(f"This takes a built-in model's name, not a jaxinv.Model. {MODEL_ADVICE}")
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"Unknown model {name!r}.{did_you_mean(str(name), MODELS)} {MODEL_ADVICE}")
     return name
@@ -34,6 +42,11 @@ def check_model(name: object) -> str:
 def built_in(name: object) -> Declaration:
     """The declaration of a built-in model, or an error that says which to pick."""
     return _DECLARATIONS[check_model(name)]
+
+
+def retailer_essentials(declaration: Declaration) -> tuple[str, ...]:
+    """The parameters that describe a retailer in full. An extending model's own may come later."""
+    return (built_in(PLANNING_MODEL) if declaration.has_line else declaration).per_retailer_names
 
 
 _DECLARATIONS = {

@@ -1,9 +1,10 @@
-"""`Chain` and `Retailers`: parameter values from Python, as pytrees."""
+"""Parameter values from Python: `Chain` and `Retailers`, which are pytrees, or mappings."""
 
 import dataclasses
 import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from jaxinv.errors import InputError, did_you_mean
 from jaxinv.model.catalog import MAX_RETAILERS
+from jaxinv.model.declaration import Declaration
 from jaxinv.model.labelled import Aligned, Roster, align, check_retailer_axis, read_value
 from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES
 from jaxinv.model.scenario_axes import Axis, Labelled, line_up, on_axes, only_order_differs
@@ -129,10 +131,7 @@ class Retailers(_Parameters):
     false_accept_rate: Any
 
     def __post_init__(self) -> None:
-        roster: Any = self.names
-        if not isinstance(roster, Roster):
-            rows = roster.index if hasattr(roster, "iloc") else None
-            roster = Roster(_checked_names(roster), rows)
+        roster = _roster(self.names)
         object.__setattr__(self, "names", roster.names)
         self._convert(roster)
         for name in RETAILER_NAMES:
@@ -146,6 +145,119 @@ def aligned_values(chain: Chain, retailers: Retailers, **policy: Any) -> Aligned
             "Pass a jaxinv.Chain and then a jaxinv.Retailers, not "
             f"{type(chain).__name__} and {type(retailers).__name__}."
         )
+    _check_order(chain, retailers)
+    roster = Roster(retailers.names)
+    further = {name: read_value(name, value, roster) for name, value in policy.items()}
+    return align(chain._labelled(), retailers._labelled() | further, roster)
+
+
+def declared_values(
+    declaration: Declaration, chain: Any, retailers: Any
+) -> tuple[Aligned, tuple[str, ...]]:
+    """Any model's values, lined up, and the retailers' names. Either argument may be a mapping."""
+    if isinstance(chain, Retailers) or isinstance(retailers, Chain):
+        raise InputError("Pass a jaxinv.Chain and then a jaxinv.Retailers, in that order.")
+    if isinstance(chain, Chain) and isinstance(retailers, Retailers):
+        _check_order(chain, retailers)
+    shared, each = _as_keys("chain", chain), _as_keys("retailers", retailers)
+    if each and not declaration.has_retailers:
+        raise InputError("This model has no per-retailer parameter, so it takes no retailers.")
+    roster = _take_roster(each)
+    shared = _declared("chain", shared, declaration.chain_names, declaration)
+    each = _declared("retailers", each, declaration.per_retailer_names, declaration)
+    aligned = align(
+        {name: read_value(name, value) for name, value in shared.items()},
+        {name: read_value(name, value, roster) for name, value in each.items()},
+        roster,
+    )
+    return aligned, tuple(roster.names) if each else ()
+
+
+def retailer_rows(side_by_side: Mapping[str, Any], names: Sequence[str]) -> list[dict[str, Any]]:
+    """One scenario's retailers, from a mapping like `Retailers`. `names` are its default ones."""
+    values = dict(side_by_side)
+    roster = _take_roster(values, names)
+    rows: list[dict[str, Any]] = [{"name": name} for name in roster.names]
+    for key, value in values.items():
+        array = np.asarray(read_value(key, value, roster).array)
+        if array.shape not in ((), (1,), (len(rows),)):
+            raise InputError(
+                f"{key} has the shape {array.shape}, but a base case needs one number for all "
+                f"{len(rows):,} retailers, or one for each. To vary it, use [sweep.vary]."
+            )
+        for row, number in zip(rows, np.broadcast_to(array, len(rows)).tolist(), strict=True):
+            row[key] = number
+    return rows
+
+
+def in_float64() -> AbstractContextManager[None]:
+    """A block in which the JAX arrays that a user's code makes keep all their digits."""
+    return jax.enable_x64(True)
+
+
+def _as_keys(argument: str, given: Any) -> dict[str, Any]:
+    if isinstance(given, Retailers):
+        return {"names": given.names, **given._labelled()}
+    if isinstance(given, Chain):
+        return given._labelled()
+    if not (given is None or hasattr(given, "keys")):
+        raise InputError(
+            f"Give {argument} as a jaxinv.{argument.title()} or a mapping of parameters to their "
+            f"values, not as a {type(given).__name__}."
+        )
+    return {} if given is None else dict(given)
+
+
+def _declared(
+    argument: str, given: Mapping[str, Any], wanted: Sequence[str], declaration: Declaration
+) -> dict[str, Any]:
+    """The values by their long names, which must be all of the `wanted` ones and no others."""
+    values = {}
+    for key, value in given.items():
+        name = declaration.aliases.get(key, key)
+        if name in values:
+            raise InputError(f"{argument} gives {name} twice, once by its symbol. Give it once.")
+        if name not in wanted:
+            other = "retailers" if argument == "chain" else "chain"
+            is_misplaced = name in declaration.parameters
+            hint = f" It belongs in {other}." if is_misplaced else did_you_mean(str(key), wanted)
+            raise InputError(f"This model's {argument} takes no parameter {key!r}.{hint}")
+        values[name] = value
+    if missing := [name for name in wanted if name not in values]:
+        raise InputError(
+            f"{argument} also needs {', '.join(missing)}. Pass a mapping that has them all; "
+            f"vars() of a jaxinv.{argument.title()} gives its own."
+        )
+    return {name: values[name] for name in wanted}
+
+
+def _take_roster(values: dict[str, Any], default: Sequence[str] = ()) -> Roster:
+    """Take the names out. With none, labels serve, and else the last axis counts r1, r2..."""
+    for key in values.keys() & {"names", "name"}:
+        return _roster(values.pop(key))
+    if default:
+        return Roster(default)
+    count = 1
+    for key, value in values.items():
+        labels = list(value.keys()) if hasattr(value, "keys") else []
+        if labels and all(isinstance(label, str) for label in labels):
+            return _roster(labels)
+        count = max([count, *read_value(key, value).shape[-1:]])
+    if count > MAX_RETAILERS:
+        raise InputError(
+            f"The last axis is the retailers', and {count:,} are over the limit of "
+            f"{MAX_RETAILERS:,}. To sweep a retailer's parameter, give it the shape ({count}, 1)."
+        )
+    return Roster(tuple(f"r{number + 1}" for number in range(count)))
+
+
+def _roster(names: Any) -> Roster:
+    if isinstance(names, Roster):
+        return names
+    return Roster(_checked_names(names), names.index if hasattr(names, "iloc") else None)
+
+
+def _check_order(chain: Chain, retailers: Retailers) -> None:
     if (chain._is_reshaped() or retailers._is_reshaped()) and any(
         only_order_differs(first.labels, second.labels)
         for first, second in itertools.product(chain._axes, retailers._axes)
@@ -154,9 +266,6 @@ def aligned_values(chain: Chain, retailers: Retailers, **policy: Any) -> Aligned
             "The chain and the retailers have their scenarios' labels in different orders, which "
             "vmap and jax.tree.map ignore. Give them in one order, as with .sort_index()."
         )
-    roster = Roster(retailers.names)
-    further = {name: read_value(name, value, roster) for name, value in policy.items()}
-    return align(chain._labelled(), retailers._labelled() | further, roster)
 
 
 def _checked_names(names: Any) -> tuple[str, ...]:

@@ -12,7 +12,10 @@ GRADIENT_PREFIX = "d_joint_profit_d_"
 # The columns that any run may have.
 COMMON_COLUMNS = ("scenario", "retailer", "factor", "status", "joint_profit", "regret")
 # What stands beside each kind of name: in a spec, in `solve`'s result, or in an analysis's tables.
-_OF_A_SOLUTION = ("model", "name", "names", "retailers", "retailer_status", "channel_profit")
+_OF_A_SOLUTION = (
+    *("model", "name", "names", "retailers", "retailer_status"),
+    *("channel_profit", "dims", "coords"),
+)
 _TAKEN = {
     "parameter": (),
     "per-retailer parameter": ("name", "names"),

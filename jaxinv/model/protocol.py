@@ -40,7 +40,8 @@ class Optimum(NamedTuple):
 class Recheck(NamedTuple):
     """What a far longer search gains in each scenario, and what to do if it gains anything.
 
-    A gain is 0 unless it is more than rounding, and infinite where `solve` found no policy.
+    A gain is 0 unless it is more than rounding, and infinite where `solve` found no policy. If
+    scenarios are costly, only the first are tried.
     """
 
     gains: NDArray[np.float64]

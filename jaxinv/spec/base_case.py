@@ -3,21 +3,23 @@
 Where that line is broken, nothing is reported as missing: the lost file may well have it.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxinv.errors import InputError
-from jaxinv.model.catalog import MAX_RETAILERS, check_model
-from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
+from jaxinv.model.catalog import MAX_RETAILERS, PLANNING_MODEL, built_in, retailer_essentials
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.parameters import gross_demand, line_rate
 from jaxinv.spec.files import find_file
-from jaxinv.spec.lineage import SpecFile
-from jaxinv.spec.names import (
-    check_retailer_names,
-    nearest_parameter,
-    parameter_named,
-    retailer_name,
-)
+from jaxinv.spec.lineage import Layer, is_data_frame, is_side_by_side
+from jaxinv.spec.model_key import ChosenModel, choose_model, is_own
+from jaxinv.spec.names import FactorNames, check_retailer_names, check_wide_names, retailer_name
 from jaxinv.spec.problems import Place, attempt, shown
+from jaxinv.spec.resolved import Spec, base_values
 from jaxinv.spec.schema import RetailerFile, TableOptions
 from jaxinv.spec.validation import parameter_value, unknown_key, validated
 
@@ -25,75 +27,180 @@ from jaxinv.spec.validation import parameter_value, unknown_key, validated
 RetailerValues = dict[str, dict[str, float]]
 
 
-def read_model(lineage: Sequence[SpecFile], override: str | None) -> str:
-    """The override, or else the nearest file's model."""
+def read_base_case(lineage: Sequence[Layer], model: object, table: object) -> Spec:
+    """The spec without its sweep. Until no problem is on record, NaN stands for a wrong value.
+
+    A `model` or a `table` of retailers stands in for that of the layers.
+    """
+    chosen = _read_model(lineage, model)
+    declaration, place = chosen.declaration, lineage[0].place
+    chain = _read_chain(lineage, declaration)
+    retailers: RetailerValues = {}
+    with attempt():
+        retailers = _read_retailers(lineage, declaration, table)
+    check_wide_names(declaration, list(retailers), place.key("retailers"))
+    stating = _stating_model(lineage)
+    replaces_own = model is not None and declaration.is_built_in and is_own(stating.content.model)
+    if replaces_own and place.problems:
+        stating.place.key("model").problem(
+            "the spec's values are for this own model, and a built-in one takes only the paper's."
+        )
+    return Spec(
+        model=chosen.model,
+        own_declaration=None if declaration.is_built_in else declaration,
+        own_solver=chosen.solver,
+        retailer_names=tuple(retailers),
+        chain_values={name: chain.get(name, math.nan) for name in declaration.chain_names},
+        retailer_values={
+            name: tuple(values.get(name, math.nan) for values in retailers.values())
+            for name in declaration.per_retailer_names
+        },
+    )
+
+
+def base_case_keys(spec: Spec) -> dict[str, Any]:
+    """The keys from which `read_base_case` gives the spec's base case again."""
+    own = ChosenModel(spec.model, spec.declaration)
+    return {
+        "model": spec.model if spec.declaration.is_built_in else own,
+        "chain": dict(spec.chain_values),
+        "retailers": {"names": spec.retailer_names, **spec.retailer_values}
+        if spec.retailer_names
+        else None,
+    }
+
+
+def require_feasible_base(spec: Spec) -> None:
+    """Raise an InputError that gives the production rate needed, if the spec's is too low."""
+    if not spec.declaration.has_line:
+        return
+    with np.errstate(over="ignore"):
+        needed = gross_demand(base_values(spec)).sum()
+    if not needed < (rate := line_rate(spec.chain_values)):
+        place = f"{spec.path}: " if spec.path else ""
+        raise InputError(
+            f"{place}the base case is infeasible: a production_rate of {rate:.15g} cannot meet "
+            f"demand. With the units that inspection rejects, it must be above {needed:.10g}."
+        )
+
+
+def _read_model(lineage: Sequence[Layer], override: object) -> ChosenModel:
+    """The override, or else the nearest layer's model."""
     if override is not None:
-        return check_model(override)
-    stating = next((file for file in lineage if file.content.model is not None), lineage[0])
-    try:
-        return check_model(stating.content.model)
-    except InputError as error:
-        if stating.content.model is not None or lineage[-1].is_root:
-            stating.place.key("model").problem(str(error))
-        return ""
+        return choose_model(override, Path(), lineage[0].place.file(""))
+    stating = _stating_model(lineage)
+    written, place = stating.content.model, stating.place.key("model")
+    if is_own(written):
+        return choose_model(written, stating.folder, place)
+    if written is not None or lineage[-1].is_root:
+        with attempt():
+            return choose_model(written, stating.folder, place)
+    # The built-in models have the same parameters, so those can be checked without knowing which.
+    return ChosenModel(PLANNING_MODEL, built_in(PLANNING_MODEL))
 
 
-def read_chain(lineage: Sequence[SpecFile]) -> dict[str, float]:
-    """Each chain parameter from the nearest file that gives it."""
+def _stating_model(lineage: Sequence[Layer]) -> Layer:
+    return next((layer for layer in lineage if layer.content.model is not None), lineage[0])
+
+
+def _read_chain(lineage: Sequence[Layer], declaration: Declaration) -> dict[str, float]:
+    """Each chain parameter from the nearest layer that gives it."""
     values: dict[str, float] = {}
-    for file in reversed(lineage):
-        values |= _parameters(file.content.chain, CHAIN_NAMES, file.place.key("chain"))
+    names = FactorNames(declaration)
+    for layer in reversed(lineage):
+        keys = _wanted(layer, layer.content.chain, declaration.chain_names)
+        values |= _parameters(keys, declaration.chain_names, names, layer.place.key("chain"))
     if lineage[-1].is_root:
-        _check_complete(values, CHAIN_NAMES, lineage[0].place.key("chain"))
+        _check_complete(values, declaration.chain_names, lineage[0].place.key("chain"))
     return values
 
 
-def read_retailers(lineage: Sequence[SpecFile]) -> RetailerValues:
-    """The nearest file's retailers, or its amendments to those that it inherits."""
+def _read_retailers(
+    lineage: Sequence[Layer], declaration: Declaration, table: object
+) -> RetailerValues:
+    """The nearest layer's retailers, or its amendments to those that it inherits."""
     retailers: RetailerValues = {}
     place = lineage[0].place.key("retailers")
-    for file in reversed(lineage):
-        written = file.content.retailers
-        if written is None:
-            continue
-        place = file.place.key("retailers")
-        if isinstance(written, list):
-            retailers = _merged(retailers, _listed(written, place))
-        elif isinstance(written, dict) and "name" not in written:
-            options = validated(RetailerFile, written, place)
-            path = find_file(options.file, file.path.parent, place.key("file"), may_be_folder=True)
-            retailers = retailers_from_table(path, options, place)
-        else:
-            place.abandon(f"must be [[retailers]] sections or name a file, not {shown(written)}.")
-    if not lineage[-1].is_root:
-        place.abandon()
+    givers = [layer for layer in lineage if layer.content.retailers is not None]
+    if not declaration.has_retailers:
+        refused = [layer.place.key("retailers") for layer in givers if not layer.is_lenient]
+        for here in refused + [place] * (table is not None):
+            here.problem(
+                f"{declaration.name} has no per-retailer parameter, so it takes no retailers. "
+                "Remove them, or declare a parameter with per_retailer=True."
+            )
+        return retailers
+    if table is not None:
+        retailers = _from_table(table, TableOptions(), declaration, lineage[0].place)
+    else:
+        for layer in reversed(givers):
+            place = layer.place.key("retailers")
+            retailers = _amended(retailers, layer, declaration, place)
+        if not lineage[-1].is_root:
+            place.abandon()
     if not retailers:
         place.abandon("there are none. Add a [[retailers]] section for each, or name a file.")
     for name, values in retailers.items():
-        _check_complete(values, RETAILER_NAMES, place.key(name))
+        _check_complete(values, declaration.per_retailer_names, place.key(name))
     return retailers
 
 
-def retailers_from_table(source: object, options: TableOptions, place: Place) -> RetailerValues:
-    """The retailers in a file or a DataFrame."""
+def _amended(
+    inherited: RetailerValues, layer: Layer, declaration: Declaration, place: Place
+) -> RetailerValues:
+    written = layer.content.retailers
+    if isinstance(written, list):
+        return _merged(inherited, _listed(written, declaration, place), declaration)
+    if is_data_frame(written):
+        return _from_table(written, TableOptions(), declaration, place)
+    if layer.path is None and is_side_by_side(written):
+        keys = _wanted(layer, written, ("names", *declaration.per_retailer_names))
+        listed = _listed(_one_by_one(keys, list(inherited), place), declaration, place)
+        return {name: inherited.get(name, {}) | values for name, values in listed.items()}
+    if not isinstance(written, dict) or "name" in written:
+        place.abandon(f"must be [[retailers]] sections or name a file, not {shown(written)}.")
+    options = validated(RetailerFile, written, place)
+    path = find_file(options.file, layer.folder, place.key("file"), may_be_folder=True)
+    return _from_table(path, options, declaration, place)
+
+
+def _from_table(
+    source: object, options: TableOptions, declaration: Declaration, place: Place
+) -> RetailerValues:
     from jaxinv.spec.tables.retailers import read_retailer_table  # pyarrow is slow to import
 
-    return read_retailer_table(source, options, place)
+    return read_retailer_table(source, options, declaration, place)
 
 
-def _merged(inherited: RetailerValues, listed: RetailerValues) -> RetailerValues:
+def _merged(
+    inherited: RetailerValues, listed: RetailerValues, declaration: Declaration
+) -> RetailerValues:
     """A list that leaves values out amends the retailers that it names. Any other replaces them."""
-    is_partial = any(len(values) < len(RETAILER_NAMES) for values in listed.values())
-    if is_partial and listed.keys() <= inherited.keys():
+    essentials = set(retailer_essentials(declaration))
+    if listed.keys() <= inherited.keys() and any(
+        (essentials | inherited[name].keys()) - values.keys() for name, values in listed.items()
+    ):
         return {name: values | listed.get(name, {}) for name, values in inherited.items()}
     return listed
 
 
-def _listed(entries: list[Any], place: Place) -> RetailerValues:
+def _one_by_one(
+    side_by_side: Mapping[str, Any], names: Sequence[str], place: Place
+) -> list[dict[str, Any]]:
+    """A section for each retailer, from `names` and each parameter's values as in `Retailers`."""
+    from jaxinv.model.inputs import retailer_rows  # here, since it loads JAX
+
+    try:
+        return retailer_rows(side_by_side, names)
+    except InputError as error:
+        place.abandon(str(error))
+
+
+def _listed(entries: list[Any], declaration: Declaration, place: Place) -> RetailerValues:
     if len(entries) > MAX_RETAILERS:
         place.abandon(f"{len(entries):,} retailers are over the limit of {MAX_RETAILERS:,}.")
     retailers: RetailerValues = {}
-    names = []
+    names, known = [], FactorNames(declaration)
     for position, entry in enumerate(entries, start=1):
         item = place.part(f"item {position}")
         if not isinstance(entry, dict):
@@ -104,7 +211,7 @@ def _listed(entries: list[Any], place: Place) -> RetailerValues:
             names.append((name, item.key("name")))
             here = place.key(name)
         keys = {key: value for key, value in entry.items() if key != "name"}
-        retailers[name] = _parameters(keys, RETAILER_NAMES, here)
+        retailers[name] = _parameters(keys, declaration.per_retailer_names, known, here)
     check_retailer_names(names)
     return retailers
 
@@ -117,20 +224,27 @@ def _name(entry: Mapping[str, Any], place: Place) -> str:
     return retailer_name(entry["name"])
 
 
-def _parameters(data: Mapping[str, Any], names: Sequence[str], place: Place) -> dict[str, float]:
+def _wanted(layer: Layer, keys: Mapping[str, Any], names: Sequence[str]) -> Mapping[str, Any]:
+    return {key: keys[key] for key in keys if key in names} if layer.is_lenient else keys
+
+
+def _parameters(
+    data: Mapping[str, Any], wanted: Sequence[str], known: FactorNames, place: Place
+) -> dict[str, float]:
     values: dict[str, float] = {}
     keys: dict[str, str] = {}
     for key, value in data.items():
-        name = parameter_named(key)
-        if name is None and (nearest := nearest_parameter(key, names)):
+        name = known.parameter_named(key)
+        if name is None and (nearest := known.nearest_parameter(key, wanted)):
             place.key(key).problem(f"unknown key.{nearest}")
-        elif name is None or name not in names:
-            place.key(key).problem(unknown_key(key, names))
+        elif name is None or name not in wanted:
+            place.key(key).problem(unknown_key(key, wanted, known.declaration))
         elif name in values:
             place.key(key).problem(f"is the same parameter as {keys[name]!r}. Give it once.")
         else:
             keys[name] = key
-            values[name] = parameter_value(PARAMETERS[name], value, place.key(key))
+            parameter = known.declaration.parameters[name]
+            values[name] = parameter_value(parameter, value, place.key(key))
     return values
 
 

@@ -1,11 +1,12 @@
 """A spec as JSON data: everything that determines the results, and nothing else."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from jaxinv.errors import InputError
-from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.model.catalog import built_in
+from jaxinv.model.declaration import Declaration
+from jaxinv.spec.load import Stated, output_keys
 from jaxinv.spec.resolved import (
     Distribution,
     Factor,
@@ -20,12 +21,13 @@ from jaxinv.spec.resolved import (
 
 def to_document(spec: Spec) -> dict[str, Any]:
     """Plain data with long names, equal for any two specs that give the same results."""
-    sweep, grid = spec.sweep, spec.output.shipment_grid
+    sweep, declaration = spec.sweep, spec.declaration
     return {
-        "model": spec.model,
+        "model": declaration.name,
+        **({} if declaration.is_built_in else {"declaration": declaration.to_document()}),
         "chain": dict(spec.chain_values),
         "retailers": [
-            {"name": name} | {key: spec.retailer_values[key][position] for key in RETAILER_NAMES}
+            {"name": name} | {key: values[position] for key, values in spec.retailer_values.items()}
             for position, name in enumerate(spec.retailer_names)
         ],
         "sweep": {
@@ -38,8 +40,7 @@ def to_document(spec: Spec) -> dict[str, Any]:
             "keep": list(sweep.keep),
             "table": sweep.table and {"rows": sweep.table.rows, "digests": {**sweep.table.digests}},
         },
-        "output": asdict(spec.output)
-        | {"shipment_grid": grid and {"from": grid[0], "to": grid[1]}},
+        "output": output_keys(spec.output),
     }
 
 
@@ -48,18 +49,23 @@ def from_document(document: Mapping[str, Any]) -> Spec:
     try:
         retailers, output = document["retailers"], document["output"]
         grid = output["shipment_grid"]
+        name, declared = document["model"], document.get("declaration")
+        own = None if declared is None else Declaration.from_document(name, declared)
+        declaration = own or built_in(name)
         return Spec(
-            model=document["model"],
+            model=name,
+            own_declaration=own,
+            origin=Stated(),
             retailer_names=tuple(retailer["name"] for retailer in retailers),
-            chain_values={name: float(document["chain"][name]) for name in CHAIN_NAMES},
+            chain_values={key: float(document["chain"][key]) for key in declaration.chain_names},
             retailer_values={
-                name: tuple(float(retailer[name]) for retailer in retailers)
-                for name in RETAILER_NAMES
+                key: tuple(float(retailer[key]) for retailer in retailers)
+                for key in declaration.per_retailer_names
             },
             sweep=_sweep(document["sweep"]),
             output=Output(**output | {"shipment_grid": grid and (grid["from"], grid["to"])}),
         )
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"The stored spec is damaged: {error!r}.") from error
 
 

@@ -1,19 +1,141 @@
-"""`[sweep.vary]`: which factors a sweep varies, and over what."""
+"""`[sweep.vary]`: which factors a sweep varies, over a list, a range or a distribution."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from jaxinv.errors import did_you_mean
-from jaxinv.model.parameters import PARAMETERS
-from jaxinv.spec.factor_forms import DISTRIBUTION_FORMS, Form, ListForm, RangeForm
-from jaxinv.spec.names import FactorNames, check_overlaps, scale_factor
+from jaxinv.spec.limits import MAX_STEPS
+from jaxinv.spec.names import FactorNames, check_overlaps
 from jaxinv.spec.problems import Place, attempt, shown
 from jaxinv.spec.resolved import SAMPLED_DESIGNS, Distribution, Factor, Levels, Range, Spec
+from jaxinv.spec.schema import Count, Positive, Section
 from jaxinv.spec.validation import validated
 
 _A_LIST = "a list such as [400, 500] or a range such as { from = 400, to = 600, steps = 5 }"
 _A_DISTRIBUTION = 'a distribution such as { dist = "uniform", low = 400, high = 600 }'
+
+
+class _Form(Section):
+    """What every form has."""
+
+    relative: bool = False
+
+    def resolved(self, place: Place) -> Levels | Range | Distribution:
+        """The values. Abandons if the keys, each right alone, do not fit together."""
+        raise NotImplementedError
+
+
+class _ListForm(_Form):
+    """`{ values = [...] }`."""
+
+    values: Annotated[list[float], Field(fail_fast=True)]
+
+    def resolved(self, place: Place) -> Levels:
+        if not self.values:
+            place.abandon("is an empty list. Give at least one value.")
+        return Levels(tuple(self.values))
+
+
+class _RangeForm(_Form):
+    """`{ from, to, steps, log }`."""
+
+    start: float = Field(alias="from")
+    stop: float = Field(alias="to")
+    steps: Count
+    log: bool = False
+
+    def resolved(self, place: Place) -> Range:
+        ends = f"from {self.start:.15g} to {self.stop:.15g}"
+        if self.steps > MAX_STEPS:
+            place.abandon(f"{self.steps:,} steps are over the limit of {MAX_STEPS:,} for a factor.")
+        if self.steps == 1 and self.start != self.stop:
+            place.abandon(f"one step cannot reach {ends}. Steps count the values, with both ends.")
+        if self.steps > 1 and self.start == self.stop:
+            place.abandon(f"the range {ends} is empty. Give two different ends.")
+        if self.log and min(self.start, self.stop) <= 0:
+            place.abandon(f"a log range needs both ends above 0, and this one runs {ends}.")
+        span = self.stop / self.start if self.log else self.stop - self.start
+        if math.isinf(span) or (self.log and span == 0):
+            place.abandon(f"the range {ends} is too wide to compute. Narrow it.")
+        return Range(self.start, self.stop, self.steps, self.log)
+
+
+class _DistributionForm(_Form):
+    """`{ dist, low, high, ... }`."""
+
+    dist: str
+    low: float | None = None
+    high: float | None = None
+
+    def resolved(self, place: Place) -> Distribution:
+        if self.low is not None and self.high is not None:
+            if self.low >= self.high:
+                place.abandon(f"low ({self.low:.15g}) must be below high ({self.high:.15g}).")
+            if math.isinf(self.high - self.low):
+                place.abandon("low and high are too far apart to compute. Narrow them.")
+        arguments: dict[str, Any] = self.model_dump(exclude={"dist", "relative"}, exclude_none=True)
+        return Distribution(self.dist, arguments)
+
+
+class _Uniform(_DistributionForm):
+    low: float
+    high: float
+
+
+class _LogUniform(_Uniform):
+    def resolved(self, place: Place) -> Distribution:
+        if self.low <= 0:
+            place.key("low").abandon(
+                f"must be above 0, not {self.low:.15g}. "
+                "The bounds of a loguniform are the values themselves, not their exponents."
+            )
+        return super().resolved(place)
+
+
+class _Normal(_DistributionForm):
+    mean: float
+    sd: Positive
+
+
+class _LogNormal(_DistributionForm):
+    mean: Positive
+    sd: Positive
+    low: Annotated[float, Field(ge=0)] | None = None
+    high: Positive | None = None
+
+
+class _Triangular(_Uniform):
+    mode: float
+
+    def resolved(self, place: Place) -> Distribution:
+        distribution = super().resolved(place)
+        if not self.low <= self.mode <= self.high:
+            place.key("mode").abandon(
+                f"must lie from low ({self.low:.15g}) to high ({self.high:.15g}), "
+                f"not at {self.mode:.15g}."
+            )
+        return distribution
+
+
+class _Beta(_DistributionForm):
+    a: Positive
+    b: Positive
+    low: float = 0.0
+    high: float = 1.0
+
+
+_DISTRIBUTIONS: dict[str, type[_Form]] = {
+    "uniform": _Uniform,
+    "loguniform": _LogUniform,
+    "normal": _Normal,
+    "lognormal": _LogNormal,
+    "triangular": _Triangular,
+    "beta": _Beta,
+}
 
 
 def read_factors(
@@ -32,17 +154,32 @@ def read_factors(
             form = _form(written, here)
             values = form.resolved(here)
             _check_suits_design(values, design, here)
-            if factor:
-                factor = replace(factor, relative=form.relative)
-                factor = scale_factor(factor.parameter) if factor.is_scale else factor
+            if factor and names:
+                factor = names.relative(factor) if form.relative else factor
                 factors.append(replace(factor, values=values))
     check_overlaps(named)
     return tuple(factors)
 
 
+def factor_keys(factors: Sequence[Factor]) -> dict[str, Any]:
+    """The keys from which `read_factors` gives these factors again."""
+    vary = {}
+    for factor in factors:
+        keys: dict[str, Any] = {"relative": factor.relative}
+        match factor.values:
+            case Levels(values):
+                keys["values"] = list(values)
+            case Range(start, stop, steps, log):
+                keys |= {"from": start, "to": stop, "steps": steps, "log": log}
+            case Distribution(kind, arguments):
+                keys |= {"dist": kind, **arguments}
+        vary[factor.parameter if factor.is_scale else factor.column] = keys
+    return vary
+
+
 def warn_of_doubtful_values(spec: Spec, factor: Factor, place: Place) -> None:
     """Warn where the spec alone shows that scenarios will be invalid, or all alike."""
-    parameter = PARAMETERS[factor.parameter]
+    parameter = spec.declaration.parameters[factor.parameter]
     bases = _bases(spec, factor) if factor.relative else (1.0,)
     if not any(bases):
         place.warn("is relative to a base value of 0, so it is 0 in every scenario.")
@@ -53,24 +190,24 @@ def warn_of_doubtful_values(spec: Spec, factor: Factor, place: Place) -> None:
                 return
 
 
-def _form(written: object, place: Place) -> Form:
+def _form(written: object, place: Place) -> _Form:
     if isinstance(written, list):
         written = {"values": written}
     if not isinstance(written, dict):
         place.abandon(f"must be {_A_LIST}, or {_A_DISTRIBUTION}, not {shown(written)}.")
     if "dist" in written:
         kind = written["dist"]
-        if not isinstance(kind, str) or kind not in DISTRIBUTION_FORMS:
+        if not isinstance(kind, str) or kind not in _DISTRIBUTIONS:
             place.key("dist").abandon(
-                f"unknown distribution {shown(kind)}.{did_you_mean(str(kind), DISTRIBUTION_FORMS)} "
-                f"The distributions are {', '.join(DISTRIBUTION_FORMS)}."
+                f"unknown distribution {shown(kind)}.{did_you_mean(str(kind), _DISTRIBUTIONS)} "
+                f"The distributions are {', '.join(_DISTRIBUTIONS)}."
             )
-        return validated(DISTRIBUTION_FORMS[kind], written, place)
+        return validated(_DISTRIBUTIONS[kind], written, place)
     if "values" in written:
-        return validated(ListForm, written, place)
+        return validated(_ListForm, written, place)
     if not written.keys() & {"from", "to", "steps"}:
         place.abandon(f"needs values, or from, to and steps, or dist; it has {shown([*written])}.")
-    return validated(RangeForm, written, place)
+    return validated(_RangeForm, written, place)
 
 
 def _check_suits_design(

@@ -4,7 +4,7 @@
 MAX_SPEC_BYTES = 16 * 2**20
 # A spec needs four levels. The TOML parser's time and memory grow with the square of the depth.
 MAX_NESTING = 32
-# Analyses hold a figure for each level of a factor.
+# Analyses hold a number for each level of a factor.
 MAX_STEPS = 10**7
 # Tens of terabytes of results: more is a slip of the keyboard.
 MAX_SCENARIOS = 10**12

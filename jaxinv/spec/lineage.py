@@ -1,45 +1,105 @@
-"""A spec file and those that it `extends`."""
+"""A spec's own keys, from a file or from Python, and those of the specs that it `extends`."""
 
-from dataclasses import dataclass
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from jaxinv.spec.files import find_file
-from jaxinv.spec.problems import Place, attempt
-from jaxinv.spec.schema import TopLevel
+from jaxinv.spec.limits import MAX_NESTING
+from jaxinv.spec.problems import Place, attempt, shown
+from jaxinv.spec.schema import RetailerFile, TopLevel
 from jaxinv.spec.toml_file import read_toml
 from jaxinv.spec.validation import validated
 
 
-@dataclass(frozen=True)
-class SpecFile:
-    """One file of a spec. `is_root` says that it extends no other."""
+class Layer(NamedTuple):
+    """The keys of one file or mapping. Its paths are relative to `folder`.
 
-    path: Path
+    A lenient layer holds the values of a spec that is being changed. Those that its new model has
+    no use for are dropped, where a user's own would be refused.
+    """
+
+    folder: Path
     content: TopLevel
     place: Place
-    is_root: bool
+    is_root: bool  # it extends no other
+    path: Path | None = None
+    is_lenient: bool = False
 
 
-def read_lineage(path: Path, place: Place) -> list[SpecFile]:
-    """The spec at `path`, then the one that it extends, and so on.
+def file_layer(path: Path, place: Place) -> Layer:
+    """A TOML file's keys."""
+    place = place.file(path)
+    data = read_toml(path, place)
+    return Layer(path.parent, validated(TopLevel, data, place), place, "extends" not in data, path)
 
-    If the line is broken, that is recorded, and the last file is not a root.
+
+def mapping_layer(keys: Mapping[str, Any], place: Place) -> Layer:
+    """Keys from Python, with arrays, tuples, paths and a `Chain` put as TOML would have them."""
+    data = {key: value for key, value in _text_keys(keys, place).items() if value is not None}
+    for key, value in data.items():
+        if key == "model" or is_data_frame(value):
+            continue
+        if dataclasses.is_dataclass(value):
+            value = vars(value)
+        if hasattr(value, "keys"):  # also a row of a DataFrame
+            value = _text_keys(dict(value), place.key(key))
+        is_labelled = key == "retailers" and is_side_by_side(value)
+        data[key] = value if is_labelled else _plain(value, place.key(key))
+    return Layer(Path(), validated(TopLevel, data, place), place, "extends" not in data)
+
+
+def with_ancestors(own: Sequence[Layer]) -> list[Layer]:
+    """The layers, then the spec that the last one extends, and so on.
+
+    If the line is broken, that is recorded, and the last layer is not a root.
     """
-    lineage = [_read(path, place)]
+    lineage = list(own)
     positions: dict[Path, int] = {}
     with attempt():
         while (child := lineage[-1]).content.extends is not None:
-            positions[child.path.resolve()] = len(lineage) - 1
+            if child.path is not None:
+                positions[child.path.resolve()] = len(lineage) - 1
             link = child.place.key("extends")
-            parent = find_file(child.content.extends, child.path.parent, link)
+            parent = find_file(child.content.extends, child.folder, link)
             if (start := positions.get(parent.resolve())) is not None:
-                cycle = " extends ".join(str(file.path) for file in lineage[start:])
+                cycle = " extends ".join(str(layer.path) for layer in lineage[start:])
                 link.abandon(f"makes a cycle: {cycle} extends {parent}. Remove one link.")
-            lineage.append(_read(parent, place))
+            lineage.append(file_layer(parent, child.place))
     return lineage
 
 
-def _read(path: Path, place: Place) -> SpecFile:
-    place = place.file(path)
-    data = read_toml(path, place)
-    return SpecFile(path, validated(TopLevel, data, place), place, is_root="extends" not in data)
+def is_data_frame(value: object) -> bool:
+    """Whether it is a table of pandas, Polars or Arrow, none of which need be loaded to tell."""
+    return hasattr(type(value), "columns")
+
+
+def is_side_by_side(retailers: object) -> bool:
+    """Whether retailers from Python are given as in `Retailers`: by parameter, not one by one."""
+    return isinstance(retailers, dict) and not retailers.keys() & RetailerFile.model_fields
+
+
+def _plain(value: Any, place: Place, depth: int = 0) -> Any:
+    if isinstance(value, str | int | float) and not hasattr(value, "tolist"):
+        return value
+    if depth > MAX_NESTING:
+        place.abandon(f"is nested too deeply: the limit is {MAX_NESTING} levels.")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if is_data_frame(value):
+        return value
+    if isinstance(value, Mapping):
+        items = _text_keys(value, place).items()
+        return {key: _plain(item, place, depth + 1) for key, item in items}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, place, depth + 1) for item in value]
+    return value.__array__().tolist() if hasattr(value, "__array__") else value
+
+
+def _text_keys(keys: Mapping[Any, Any], place: Place) -> dict[str, Any]:
+    for key in keys:
+        if not isinstance(key, str):
+            place.abandon(f"a spec's keys must be text, not {shown(key)}.")
+    return {str(key): value for key, value in keys.items()}

@@ -1,42 +1,45 @@
-"""From a spec file to a `Spec`."""
+"""From a spec file or a mapping to a `Spec`, and from one `Spec` to a changed one."""
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.model.catalog import NO_SHIPMENT_GRID
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.protocol import OwnModel
 from jaxinv.spec.arguments import as_names, as_path
-from jaxinv.spec.base_case import (
-    RetailerValues,
-    read_chain,
-    read_model,
-    read_retailers,
-    retailers_from_table,
-)
-from jaxinv.spec.lineage import SpecFile, read_lineage
+from jaxinv.spec.base_case import base_case_keys, read_base_case
+from jaxinv.spec.lineage import Layer, file_layer, is_data_frame, mapping_layer, with_ancestors
+from jaxinv.spec.model_key import traced
 from jaxinv.spec.problems import Place, attempt, checking
 from jaxinv.spec.resolved import Output, Spec
-from jaxinv.spec.schema import OutputSection, ShipmentGrid, TableOptions
-from jaxinv.spec.sweep_section import read_sweep
+from jaxinv.spec.schema import OutputSection, ShipmentGrid
+from jaxinv.spec.sweep_section import carried_over, read_sweep
 from jaxinv.spec.validation import validated
+
+SpecSource = Spec | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_spec(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Mapping[str, Any],
     *,
-    model: str | None = None,
+    model: str | OwnModel | None = None,
     retailers: Any = None,
     table: Any = None,
     keep: Sequence[str] | None = None,
 ) -> Spec:
-    """Read and check a spec file, with the specs and tables that it refers to.
+    """Read and check a spec, with the specs and tables that it refers to.
 
-    Each keyword stands in for a part of the file, which may then leave that part out.
+    A spec whose `model` is in a Python file runs that file. Each keyword stands in for a part of
+    the spec, which may then leave that part out.
 
     Args:
-        path: The TOML file.
-        model: "paper_tables", "paper_equations" or "balanced".
+        path: The TOML file, or a mapping with its keys, whose paths are then relative to the
+            working folder. In a mapping, lists may be arrays, `chain` a `Chain`, `retailers` a
+            `Retailers` or a DataFrame, the sweep's `table` a DataFrame, and `model` a `Model`.
+        model: A built-in model's name, a `Model`, or "file.py:name".
         retailers: A DataFrame (pandas, Polars or Arrow) or a table's path, a row per retailer.
         table: Likewise, a row per scenario. It makes the design `table`.
         keep: The columns of the scenario table to carry into the results as labels.
@@ -44,59 +47,107 @@ def load_spec(
     Raises:
         InputError: Listing every problem, each with its place.
     """
-    path = as_path(path, "the path of a spec, a TOML file")
+    if not isinstance(path, Mapping):
+        path = as_path(path, "the path of a spec, a TOML file, or a mapping of its keys")
     with checking() as place:
-        lineage = read_lineage(path, place)
-        own = lineage[0]
-        spec = _base_case(lineage, model, retailers)
+        own = file_layer(path, place) if isinstance(path, Path) else mapping_layer(path, place)
+        spec = read_base_case(with_ancestors([own]), model, retailers)
         sweep = dict(own.content.sweep)
-        if table is not None:
-            sweep.setdefault("design", "table")
         if keep is not None:
             sweep["keep"] = as_names(keep, "keep")
-        with attempt():
-            spec = replace(spec, output=_output(own.content.output, own.place.key("output")))
-        place = own.place.key("sweep")
-        return replace(spec, sweep=read_sweep(sweep, spec, own.path.parent, table, place))
+        spec = _with_output(spec, own.content.output, own.place)
+        spec = _with_sweep(spec, sweep, table, own)
+        given = {"model": model is not None, "retailers": retailers is not None}
+        keys = {key: value for key, value in base_case_keys(spec).items() if given.get(key)}
+        stated = (mapping_layer(keys, place), own) if keys else (own,)
+        return replace(spec, path=own.path, origin=Stated(stated))
 
 
-def as_spec(source: Spec | str | os.PathLike[str]) -> Spec:
-    """The spec that `source` is or names."""
-    if isinstance(source, Spec):
+def as_spec(source: SpecSource, model: str | OwnModel | None = None) -> Spec:
+    """The spec that `source` is or names, ready to be solved. `model` stands in for its own."""
+    if isinstance(source, Mapping):
+        return load_spec(source, model=model)
+    if not isinstance(source, Spec):
+        path = as_path(source, "what jaxinv.load_spec returned, or the spec's path")
+        return load_spec(path, model=model)
+    if model is not None:
+        return source.replace(model=model)
+    if source.declaration.is_built_in:
         return source
-    return load_spec(as_path(source, "what jaxinv.load_spec returned, or the spec's path"))
+    _, declaration, solver = traced(source.model, source.declaration.name)
+    return replace(source, own_declaration=declaration, own_solver=solver)
 
 
-def _base_case(lineage: Sequence[SpecFile], model: str | None, table: object) -> Spec:
-    """The spec without its sweep. Until no problem is on record, NaN stands for a wrong value."""
-    model = read_model(lineage, model)
-    chain = read_chain(lineage)
-    retailers: RetailerValues = {}
-    with attempt():
-        if table is None:
-            retailers = read_retailers(lineage)
+@dataclass(frozen=True)
+class Stated:
+    """The layers that a spec states itself, newest first, and would keep under another `extends`.
+
+    A spec from stored results has none on record, and counts as stating all its values.
+    """
+
+    layers: tuple[Layer, ...] = ()
+
+    def __post_init__(self) -> None:
+        anchored = (layer._replace(folder=layer.folder.absolute()) for layer in self.layers)
+        object.__setattr__(self, "layers", tuple(anchored))  # the working folder may change
+
+    def revised(self, spec: Spec, changes: Mapping[str, Any], place: Place) -> Spec:
+        """See `Spec.replace`."""
+        new = mapping_layer(changes, place)
+        whole = mapping_layer(base_case_keys(spec), place)._replace(is_lenient=True)
+        stated = [each._replace(place=place.like(each.place)) for each in self.layers or [whole]]
+        lineage = [new, whole]
+        if "extends" in changes:
+            link = mapping_layer({"extends": changes["extends"]}, place)
+            lineage = with_ancestors([new, *stated, link])
+        revised = read_base_case(lineage, None, None)
+        output = new.content.output if "output" in changes else output_keys(spec.output)
+        revised = _with_output(revised, output, place)
+        if "sweep" in changes:
+            revised = _with_sweep(revised, new.content.sweep, None, new)
         else:
-            retailers = retailers_from_table(table, TableOptions(), lineage[0].place)
-    missing = float("nan")
-    return Spec(
-        model=model,
-        retailer_names=tuple(retailers),
-        chain_values={name: chain.get(name, missing) for name in CHAIN_NAMES},
-        retailer_values={
-            name: tuple(values.get(name, missing) for values in retailers.values())
-            for name in RETAILER_NAMES
-        },
-        path=lineage[0].path,
+            revised = replace(revised, sweep=carried_over(spec.sweep, revised, place.key("sweep")))
+        return replace(revised, origin=Stated((new, *stated)))
+
+
+def _with_sweep(spec: Spec, keys: Mapping[str, Any], table: object, layer: Layer) -> Spec:
+    keys = dict(keys)
+    if is_data_frame(keys.get("table")):
+        written = keys.pop("table")
+        table = written if table is None else table
+    if table is not None:
+        keys.setdefault("design", "table")
+    return replace(
+        spec, sweep=read_sweep(keys, spec, layer.folder, table, layer.place.key("sweep"))
     )
 
 
-def _output(data: Mapping[str, Any], place: Place) -> Output:
-    section = validated(OutputSection, data, place)
+def _with_output(spec: Spec, keys: Mapping[str, Any], place: Place) -> Spec:
+    with attempt():
+        return replace(spec, output=_output(keys, spec.declaration, place.key("output")))
+    return spec
+
+
+def _output(keys: Mapping[str, Any], declaration: Declaration, place: Place) -> Output:
+    section = validated(OutputSection, keys, place)
     output = Output(section.gradients, section.regret, section.costs)
+    if section.costs and not declaration.costs:
+        place.key("costs").problem(
+            f"{declaration.name} has no itemised costs. Remove this, and give the model the terms "
+            "that you want as its outputs."
+        )
     if section.shipment_grid is None:
         return output
     place = place.key("shipment_grid")
+    if not declaration.is_built_in:
+        place.abandon(f"needs a built-in model: {NO_SHIPMENT_GRID} Remove it.")
     grid = validated(ShipmentGrid, section.shipment_grid, place)
     if grid.first > grid.last:
         place.problem(f"the range from {grid.first} to {grid.last} is empty. Swap its ends.")
     return replace(output, shipment_grid=(grid.first, grid.last))
+
+
+def output_keys(output: Output) -> dict[str, Any]:
+    """The keys of `[output]` that give it."""
+    grid = output.shipment_grid
+    return asdict(output) | {"shipment_grid": grid and {"from": grid[0], "to": grid[1]}}

@@ -2,26 +2,29 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 from jaxinv.errors import did_you_mean
-from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.naming import COMMON_COLUMNS, GRADIENT_PREFIX, at_retailer, caseless
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.resolved import Factor
+
+_Meant = TypeVar("_Meant")
 
 _GAP = r"[\s_\-\u2010-\u2015\u200b\ufeff]"
 _GAPS = re.compile(f"{_GAP}+")
 _AT = re.compile(f"{_GAP}at{_GAP}", re.IGNORECASE)
+# A name this short is a symbol, and `h` is not `H`.
+_LONGEST_SYMBOL = 2
 
 
 def retailer_name(typed: str) -> str:
     """A name as typed, but for spaces around it and accents that macOS stores apart."""
     return unicodedata.normalize("NFC", typed.strip())
-
-
-def caseless(name: str) -> str:
-    """Equal for names that look alike but for case. DuckDB and Spark take those for one column."""
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def loose(name: str) -> str:
@@ -34,90 +37,141 @@ def _symbol(name: str) -> str:
     return _GAPS.sub("", unicodedata.normalize("NFKC", name))
 
 
-_BY_LOOSE_NAME = {loose(name): name for name in PARAMETERS}
-_BY_SYMBOL = {_symbol(symbol): name for symbol, name in ALIASES.items()}
-
-
-def parameter_named(key: str) -> str | None:
-    """The long name for a spec's key, which is a long name or a symbol, exactly."""
-    return key if key in PARAMETERS else ALIASES.get(key)
-
-
-def parameter_headed(header: str) -> str | None:
-    """The long name for a table's header, which may be spelt like `Setup Cost`."""
-    return _BY_SYMBOL.get(_symbol(header)) or _BY_LOOSE_NAME.get(loose(header))
-
-
-def nearest_parameter(name: str, among: Sequence[str]) -> str:
-    """A sentence that offers the nearest of these parameters, after a space; empty if none is."""
-    symbols = [symbol for symbol, meant in ALIASES.items() if meant in among]
-    if alike := [symbol for symbol in symbols if loose(symbol) == loose(name)]:
-        offers = " or ".join(f"{symbol!r} ({ALIASES[symbol]})" for symbol in alike)
-        return f" Did you mean {offers}? Symbols count only in their exact case."
-    return did_you_mean(name, [*among, *symbols])
+def _unless_ambiguous(pairs: Iterable[tuple[str, _Meant]]) -> dict[str, _Meant | None]:
+    """What each spelling stands for; None for one that stands for several things."""
+    meanings: dict[str, _Meant | None] = {}
+    for spelling, meant in pairs:
+        meanings[spelling] = None if spelling in meanings else meant
+    return meanings
 
 
 class FactorNames:
-    """The factors that a chain with these retailers has, by name."""
+    """The parameters of a model, and the factors that it has with these retailers, by name."""
 
-    def __init__(self, retailer_names: Sequence[str]) -> None:
+    def __init__(self, declaration: Declaration, retailer_names: Sequence[str] = ()) -> None:
+        self.declaration = declaration
         self._retailers = retailer_names
         self._by_caseless = {caseless(name): at for at, name in enumerate(retailer_names)}
-        self._by_loose: dict[str, int | None] = {}
-        for position, name in enumerate(retailer_names):  # "a b" and "a-b" are two retailers
-            self._by_loose[loose(name)] = None if loose(name) in self._by_loose else position
+        # "a b" and "a-b" are two retailers.
+        self._by_loose = _unless_ambiguous((loose(n), at) for at, n in enumerate(retailer_names))
+        self._by_symbol = {_symbol(symbol): name for symbol, name in declaration.aliases.items()}
+        self._by_loose_name = _unless_ambiguous(
+            (loose(name), name) for name in declaration.parameters if len(name) > _LONGEST_SYMBOL
+        )
+
+    def parameter_named(self, key: str) -> str | None:
+        """The long name for a spec's key, which is a long name or a symbol, exactly."""
+        return key if key in self.declaration.parameters else self.declaration.aliases.get(key)
+
+    def parameter_headed(self, header: str) -> str | None:
+        """The long name for a table's header, which may be spelt like `Setup Cost`."""
+        return (
+            self.parameter_named(header.strip(" _-"))
+            or self.parameter_named(header)
+            or self._by_symbol.get(_symbol(header))
+            or self._by_loose_name.get(loose(header))
+        )
+
+    def nearest_parameter(self, name: str, among: Sequence[str]) -> str:
+        """A sentence that offers the nearest of these parameters, after a space; or nothing."""
+        aliases = self.declaration.aliases
+        symbols = [symbol for symbol, meant in aliases.items() if meant in among]
+        if alike := [symbol for symbol in symbols if loose(symbol) == loose(name)]:
+            offers = " or ".join(f"{symbol!r} ({aliases[symbol]})" for symbol in alike)
+            return f" Did you mean {offers}? Symbols count only in their exact case."
+        return did_you_mean(name, [*among, *symbols])
 
     def named(self, key: str) -> Factor | None:
         """The factor for a spec's key, such as `setup_cost`, `D` or `demand_at_r1`."""
-        head, at, retailer = key.partition("_at_")
-        parameter = parameter_named(head)
-        if at:
-            return self._at(parameter, self._by_caseless.get(caseless(retailer)))
-        return Factor(parameter, parameter) if parameter else None
+        if parameter := self.parameter_named(key):
+            return Factor(parameter, parameter)
+        for at in re.finditer("_at_", key):  # a parameter's own name may hold one too
+            position = self._by_caseless.get(caseless(key[at.end() :]))
+            if factor := self._at(self.parameter_named(key[: at.start()]), position):
+                return factor
+        return None
 
     def headed(self, header: str) -> Factor | None:
         """The factor for a table's header, such as `Demand at r1` or `demand_scale`."""
-        head, *retailer = _AT.split(header, maxsplit=1)
-        parameter = parameter_headed(head)
-        if retailer:
-            position = self._by_caseless.get(caseless(retailer[0].strip()))
-            if position is None:
-                position = self._by_loose.get(loose(retailer[0]))
-            return self._at(parameter, position)
-        if parameter:
+        if parameter := self.parameter_headed(header):
             return Factor(parameter, parameter)
-        scaled = parameter_headed(re.sub("(?i)scale$", "", header))
-        return scale_factor(scaled) if scaled in RETAILER_NAMES else None
+        for at in _AT.finditer(header):
+            head, retailer = header[: at.start()], header[at.end() :]
+            position = self._by_caseless.get(caseless(retailer.strip()))
+            if position is None:
+                position = self._by_loose.get(loose(retailer))
+            if factor := self._at(self.parameter_headed(head), position):
+                return factor
+        scaled = self.parameter_headed(re.sub("(?i)scale$", "", header))
+        if scaled in self.declaration.per_retailer_names:
+            return self.relative(Factor(scaled, scaled))
+        return None
+
+    def relative(self, factor: Factor) -> Factor:
+        """The factor with values that multiply the base value: at all retailers, each one's own."""
+        is_scale = factor.column in self.declaration.per_retailer_names
+        return replace(factor, column=factor.column + "_scale" * is_scale, relative=True)
+
+    def is_result(self, name: str) -> bool:
+        """Whether results may have such a column. Case is no difference to DuckDB and Spark."""
+        declaration = self.declaration
+        own = [*map(caseless, ("status", *declaration.channel_columns, *declaration.costs))]
+        columns = (*COMMON_COLUMNS, "channel_profit", *declaration.totals, *own)
+        prefixes = (GRADIENT_PREFIX, *(at_retailer(column, "") for column in own))
+        return caseless(name) in columns or caseless(name).startswith(prefixes)
 
     def advice(self, name: str) -> str:
         """Sentences, each after a space, on what an unknown factor's name may have meant."""
         head, *retailer = _AT.split(name, maxsplit=1)
-        parameter = parameter_headed(head)
+        parameter, declaration = self.parameter_headed(head), self.declaration
         if factor := self.headed(name):
             if factor.is_scale:
                 return f" Vary {factor.parameter!r} with relative = true."
             return f" Did you mean {factor.column!r}?"
-        if retailer and parameter in CHAIN_NAMES:
+        if name in declaration.decision_names:
+            return " It is a decision, whose best value jaxinv finds."
+        if retailer and parameter in declaration.chain_names:
             return f" {parameter!r} belongs to the whole chain, not to one retailer."
         if retailer and parameter:
-            columns = [f"{parameter}_at_{known}" for known in self._retailers]
+            columns = [at_retailer(parameter, known) for known in self._retailers]
             return (
                 f" There is no retailer {shown(retailer[0])} among {shown(list(self._retailers))}."
-                + did_you_mean(f"{parameter}_at_{retailer[0]}", columns)
+                + did_you_mean(at_retailer(parameter, retailer[0]), columns)
             )
         if retailer:
-            return did_you_mean(name, [f"{known}_at_{retailer[0]}" for known in RETAILER_NAMES])
-        return nearest_parameter(name, list(PARAMETERS))
+            columns = [at_retailer(known, retailer[0]) for known in declaration.per_retailer_names]
+            return did_you_mean(name, columns)
+        return self.nearest_parameter(name, list(declaration.parameters))
 
     def _at(self, parameter: str | None, position: int | None) -> Factor | None:
-        if parameter is None or parameter not in RETAILER_NAMES or position is None:
+        if parameter not in self.declaration.per_retailer_names or position is None:
             return None
-        return Factor(f"{parameter}_at_{self._retailers[position]}", parameter, position)
+        return Factor(at_retailer(parameter, self._retailers[position]), parameter, position)
 
 
-def scale_factor(parameter: str) -> Factor:
-    """The factor that multiplies every retailer's base value of a parameter."""
-    return Factor(f"{parameter}_scale", parameter, relative=True)
+def check_columns(declaration: Declaration, factors: Sequence[Factor], place: Place) -> None:
+    """Record each factor whose column differs only in case from another of its table."""
+    beside = () if declaration.has_retailers else declaration.channel_columns
+    seen = {caseless(name): name for name in beside}
+    for name in (factor.column for factor in factors):
+        if (earlier := seen.setdefault(caseless(name), name)) != name:
+            place.problem(
+                f"the column {name!r} would collide with {earlier!r}, since DuckDB and Spark "
+                "ignore a column's case. Rename one in the model."
+            )
+
+
+def check_wide_names(declaration: Declaration, retailers: Sequence[str], place: Place) -> None:
+    """Record each name that means two things once `_at_` and a retailer's name are added."""
+    at_each = (*declaration.per_retailer_names, *declaration.channel_columns, "status")
+    if any("_at_" in f"{name}_" for name in (*declaration.chain_names, *at_each)):
+        counts = Counter(at_retailer(name, retailer) for name in at_each for retailer in retailers)
+        counts.update((*declaration.chain_names, *at_each))
+        for name in (name for name, count in counts.items() if count > 1):
+            place.problem(
+                f"{shown(name)} would name two things. Rename a retailer, or what the model calls "
+                "so."
+            )
 
 
 def check_overlaps(factors: Iterable[tuple[str, Factor, Place]]) -> None:

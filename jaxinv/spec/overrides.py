@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxinv.model.parameters import PARAMETERS
 from jaxinv.spec.names import FactorNames, check_overlaps
 from jaxinv.spec.problems import Place, attempt, checking, shown
 from jaxinv.spec.resolved import Factor, Spec
@@ -11,7 +10,7 @@ from jaxinv.spec.resolved import Factor, Spec
 
 def with_overrides(spec: Spec, *, assignments: Sequence[str]) -> Spec:
     """`spec` with each `NAME=VALUE` set in its base case."""
-    names = FactorNames(spec.retailer_names)
+    names = FactorNames(spec.declaration, spec.retailer_names)
     with checking() as root:
         assigned = []
         for assignment in assignments:
@@ -48,6 +47,7 @@ def _assigned(spec: Spec, factor: Factor, value: float, place: Place) -> Spec:
             for at, base in enumerate(spec.retailer_values[name])
         )
         spec = replace(spec, retailer_values={**spec.retailer_values, name: values})
-    if complaint := next(filter(None, map(PARAMETERS[name].complaint, values)), None):
+    parameter = spec.declaration.parameters[name]
+    if complaint := next(filter(None, map(parameter.complaint, values)), None):
         place.abandon(f"{name} {complaint}")
     return spec

@@ -42,7 +42,11 @@ class Place:
 
     def file(self, name: object) -> "Place":
         """Another source, whose problems join the same list."""
-        return replace(self, name=str(name), joint=": ")
+        return replace(self, name=str(name), joint=": " if str(name) else "")
+
+    def like(self, earlier: "Place") -> "Place":
+        """A place from an earlier check, whose problems now join this list."""
+        return replace(self, name=earlier.name, joint=earlier.joint)
 
     def key(self, key: str) -> "Place":
         """The place of a key below this one."""
@@ -55,7 +59,7 @@ class Place:
 
     def problem(self, message: str) -> None:
         """Record a problem here, and go on."""
-        problem = f"{self.name}: {message}"
+        problem = f"{self.name}: {message}" if self.name else message
         if problem in self.problems:  # a table's first rows are read twice
             return
         if len(self.problems) == _MOST_PROBLEMS:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxinv.model.catalog import built_in
 from jaxinv.model.declaration import Declaration
-from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
-from jaxinv.model.protocol import Solver
+from jaxinv.model.protocol import OwnModel, Solver
+from jaxinv.spec.problems import Place, checking
 
 if TYPE_CHECKING:
     from jaxinv.model.inputs import Chain, Retailers
@@ -88,7 +89,7 @@ class Factor:
     @property
     def is_scale(self) -> bool:
         """Whether the column holds a multiplier on every retailer's base value."""
-        return self.relative and self.retailer is None and self.parameter in RETAILER_NAMES
+        return self.column == f"{self.parameter}_scale"
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,18 @@ class Sweep:
     keep: tuple[str, ...] = ()
     table: ScenarioTable | None = None
 
+    @property
+    def size(self) -> int:
+        """The number of scenarios."""
+        if self.table is not None:
+            return self.table.rows
+        if self.samples is not None:
+            if self.design != "saltelli":
+                return self.samples
+            return self.samples * (len(self.factors) * (2 if self.second_order else 1) + 2)
+        lengths = [len(each.values) for each in self.factors if isinstance(each.values, Sized)]
+        return 1 + sum(lengths) if self.design == "one_at_a_time" else math.prod(lengths)
+
 
 @dataclass(frozen=True)
 class Output:
@@ -130,23 +143,48 @@ class Output:
     shipment_grid: tuple[int, int] | None = None
 
 
+class Origin(Protocol):
+    """How a spec was written, from which a changed one can be read."""
+
+    def revised(self, spec: Spec, changes: Mapping[str, Any], place: Place) -> Spec:
+        """The spec with some of its top-level keys changed."""
+
+
+class OwnValues(dict[str, Any]):
+    """An own model's `chain` or `retailers`: a mapping that also reads and changes like those."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"There is no parameter {name!r}.")
+        return self[name]
+
+    def replace(self, **changes: Any) -> OwnValues:
+        """A copy with the given values changed."""
+        return OwnValues(self | changes)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """A base case and the sweep around it. Get one from `load_spec`."""
+    """A base case and the sweep around it. Get one from `load_spec`.
 
-    model: str
+    `model` is a built-in model's name, or the user's `Model`. Stored results keep only its name.
+    """
+
+    model: str | OwnModel
     retailer_names: tuple[str, ...]
     chain_values: Mapping[str, float]
     retailer_values: Mapping[str, tuple[float, ...]]
     sweep: Sweep = Sweep()
     output: Output = Output()
     path: Path | None = field(default=None, compare=False)
+    own_declaration: Declaration | None = field(default=None, repr=False)
     own_solver: Solver | None = field(default=None, compare=False, repr=False)
+    origin: Origin | None = field(default=None, compare=False, repr=False)
 
     @property
     def declaration(self) -> Declaration:
         """The model's parameters, decisions and result columns."""
-        return built_in(self.model)
+        return self.own_declaration or built_in(self.model)
 
     @property
     def channels(self) -> tuple[str | None, ...]:
@@ -154,19 +192,39 @@ class Spec:
         return self.retailer_names or (None,)
 
     @property
-    def chain(self) -> Chain:
-        """The base case's chain."""
+    def chain(self) -> Chain | Any:
+        """The base case's chain: a `Chain`, or for an own model a mapping."""
         from jaxinv.model.inputs import Chain  # here, so that reading a spec never loads JAX
 
-        return Chain(**{name: self.chain_values[name] for name in CHAIN_NAMES})
+        return (Chain if self.declaration.is_built_in else OwnValues)(**self.chain_values)
 
     @property
-    def retailers(self) -> Retailers:
-        """The base case's retailers."""
+    def retailers(self) -> Retailers | Any:
+        """The base case's retailers: a `Retailers`, or for an own model a mapping or None."""
         from jaxinv.model.inputs import Retailers
 
-        values: dict[str, Any] = {name: self.retailer_values[name] for name in RETAILER_NAMES}
-        return Retailers(names=self.retailer_names, **values)
+        values: dict[str, Any] = {name: np.array(v) for name, v in self.retailer_values.items()}
+        kind = Retailers if self.declaration.is_built_in else OwnValues
+        return kind(names=self.retailer_names, **values) if values else None
+
+    def replace(self, **changes: Any) -> Spec:
+        """A copy with some top-level keys changed, which take what `load_spec`'s mapping does.
+
+        `chain` and `retailers` change the base case as an extending spec would, so they may give
+        only some values. `sweep` and `output` are replaced whole. Under another `extends`, the
+        values that the spec states itself still hold.
+
+        Raises:
+            InputError: Listing every problem, each with its place.
+        """
+        assert self.origin is not None
+        with checking() as place:
+            return self.origin.revised(self, changes, place)
+
+
+def scenario_count(spec: Spec) -> int:
+    """The number of rows that a run of `spec` has."""
+    return spec.sweep.size
 
 
 def base_values(spec: Spec) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """`[sweep]`: the design, and the keys that go with it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,13 +8,13 @@ from typing import Any
 
 from jaxinv.errors import did_you_mean
 from jaxinv.spec.correlation import read_correlation
-from jaxinv.spec.factors import read_factors, warn_of_doubtful_values
+from jaxinv.spec.factors import factor_keys, read_factors, warn_of_doubtful_values
 from jaxinv.spec.files import find_file
-from jaxinv.spec.names import FactorNames
+from jaxinv.spec.limits import MAX_SCENARIOS, MAX_SOBOL_DIMENSIONS, MAX_SOBOL_POINTS
+from jaxinv.spec.names import FactorNames, check_columns
 from jaxinv.spec.problems import Place, shown
-from jaxinv.spec.resolved import DESIGNS, SAMPLED_DESIGNS, Spec, Sweep
+from jaxinv.spec.resolved import DESIGNS, SAMPLED_DESIGNS, SOBOL_DESIGNS, Spec, Sweep
 from jaxinv.spec.schema import SweepSection
-from jaxinv.spec.size import check_size
 from jaxinv.spec.validation import validated
 
 _DESIGNS_BY_KEY = {
@@ -35,9 +36,11 @@ def read_sweep(
     """
     section = validated(SweepSection, data, place)
     design = _design(section, data, place)
-    names = FactorNames(base.retailer_names) if base.retailer_names else None
+    names = _factor_names(base)
     if design == "table":
-        return _table_sweep(section, base, folder, table, place)
+        sweep = _table_sweep(section, base, folder, table, place)
+        check_columns(base.declaration, sweep.factors, place.key("table"))
+        return sweep
     if table is not None:
         place.key("design").problem(f"is {shown(section.design)}, but a table was given.")
     factors = read_factors(section.vary, design, names, place.key("vary"))
@@ -48,7 +51,8 @@ def read_sweep(
     if design in SAMPLED_DESIGNS and "samples" not in data:
         place.key("samples").problem(f"is missing. A {design} design needs it, such as 1024.")
     sweep = Sweep(design, factors, section.samples, section.seed, section.second_order)
-    check_size(sweep, place)
+    _check_size(sweep, place)
+    check_columns(base.declaration, factors, place.key("vary"))
     if names and len(factors) == len(section.vary):
         pairs = read_correlation(section.correlation, factors, names, place.key("correlation"))
         sweep = replace(sweep, correlation=pairs)
@@ -56,6 +60,35 @@ def read_sweep(
         for key, factor in zip(section.vary, factors, strict=True):
             warn_of_doubtful_values(base, factor, place.key("vary").key(key))
     return sweep
+
+
+def carried_over(sweep: Sweep, base: Spec, place: Place) -> Sweep:
+    """The same sweep around another base case, whose retailers and model may differ."""
+    if sweep.table is None:
+        keys: dict[str, Any] = {"design": sweep.design, "vary": factor_keys(sweep.factors)}
+        for key in ("samples", "seed", "second_order", "correlation"):
+            if sweep.design in _DESIGNS_BY_KEY[key]:
+                keys[key] = getattr(sweep, key)
+        if "correlation" in keys:
+            keys["correlation"] = list(map(list, sweep.correlation))
+        return read_sweep(keys, base, Path(), None, place)
+    if (names := _factor_names(base)) is None:
+        place.abandon()
+    factors = tuple(names.headed(factor.column) or factor for factor in sweep.factors)
+    for name in (factor.column for factor in sweep.factors):
+        if (factor := names.headed(name)) is None or factor.column != name:
+            place.key("table").problem(
+                f"its column {shown(name)} is no longer a factor. Give the sweep another table."
+            )
+    for label in filter(names.is_result, sweep.keep):
+        place.key("keep").problem(f"{shown(label)} is named like an output column. Rename it.")
+    check_columns(base.declaration, factors, place.key("table"))
+    return replace(sweep, factors=factors)
+
+
+def _factor_names(base: Spec) -> FactorNames | None:
+    are_unread = base.declaration.has_retailers and not base.retailer_names
+    return None if are_unread else FactorNames(base.declaration, base.retailer_names)
 
 
 def _design(section: SweepSection, data: Mapping[str, Any], place: Place) -> str | None:
@@ -89,8 +122,41 @@ def _table_sweep(
         if section.table is None:
             place.key("table").abandon("a table design needs the name of a file of scenarios.")
         table = find_file(section.table, folder, place.key("table"), may_be_folder=True)
-    if not base.retailer_names:
+    if _factor_names(base) is None:
         place.abandon()
     from jaxinv.spec.tables.scenarios import read_scenario_table  # pyarrow is slow to import
 
     return read_scenario_table(table, section, base, place)
+
+
+def _check_size(sweep: Sweep, place: Place) -> None:
+    """Record a sweep that is beyond the limits, and warn of a Sobol sample that is unbalanced."""
+    if sweep.design in SOBOL_DESIGNS and sweep.samples is not None:
+        _check_sobol(sweep, sweep.samples, place)
+    count = sweep.size
+    if count > MAX_SCENARIOS:
+        place.problem(
+            f"about 10^{math.log10(count):.1f} scenarios are over the limit of {MAX_SCENARIOS:,}. "
+            "Take fewer steps or samples."
+        )
+
+
+def _check_sobol(sweep: Sweep, samples: int, place: Place) -> None:
+    most_factors = MAX_SOBOL_DIMENSIONS // (2 if sweep.design == "saltelli" else 1)
+    if len(sweep.factors) > most_factors:
+        place.key("vary").problem(
+            f"{len(sweep.factors):,} factors are over the limit of {most_factors:,} "
+            f"for a {sweep.design} design."
+        )
+    below = 1 << (samples.bit_length() - 1)
+    if samples > MAX_SOBOL_POINTS:
+        place.key("samples").problem(
+            f"{samples:,} is over the limit of 2^{MAX_SOBOL_POINTS.bit_length() - 1} "
+            f"({MAX_SOBOL_POINTS:,}) Sobol points."
+        )
+    elif samples != below:
+        nearest = below if samples - below < 2 * below - samples else 2 * below
+        place.key("samples").warn(
+            f"{samples} is not a power of two, so the Sobol points are not evenly spread and "
+            f"estimates are less accurate. The nearest is {nearest}."
+        )

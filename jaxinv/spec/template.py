@@ -9,7 +9,7 @@ from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS, Named
 _COMMENT_COLUMN = 31
 
 _TEMPLATE = """\
-# A jaxinv spec. The figures are Example 1 of Lu, Gu, Lee and Yang (2021): put in your own.
+# A jaxinv spec. The numbers are Example 1 of Lu, Gu, Lee and Yang (2021): put in your own.
 # Time, money and quantity may each be in any one unit. Shares are fractions: 0.05 is 5%.
 
 {models}

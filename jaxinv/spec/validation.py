@@ -8,7 +8,9 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from jaxinv.errors import did_you_mean
-from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES, NamedParameter
+from jaxinv.model.catalog import PLANNING_MODEL, built_in
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.parameters import NamedParameter
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.schema import OutputSection, Section, SweepSection, TopLevel
 
@@ -32,8 +34,6 @@ _EXPECTED = {
 }
 # In TOML a key belongs to the section above it, which is easily the wrong one.
 _HOMES = {
-    **dict.fromkeys(CHAIN_NAMES, "in [chain] or [sweep.vary]"),
-    **dict.fromkeys(RETAILER_NAMES, "in [[retailers]] or [sweep.vary]"),
     **dict.fromkeys(SweepSection.model_fields, "in [sweep]"),
     **dict.fromkeys(OutputSection.model_fields, "in [output]"),
     **dict.fromkeys(TopLevel.model_fields, "at the top of the file, before any section"),
@@ -70,24 +70,33 @@ def number(value: object, place: Place) -> float:
 
 def parameter_value(parameter: NamedParameter, value: object, place: Place) -> float:
     """`value` as a float, with a problem recorded if the parameter cannot take it."""
+    if isinstance(value, list):
+        place.problem(f"must be a number, not {shown(value)}. To vary it, use [sweep.vary].")
+        return math.nan
     result = number(value, place)
     if not math.isnan(result) and (complaint := parameter.complaint(result)):
         place.problem(complaint)
     return result
 
 
-def unknown_key(key: str, known: Collection[str]) -> str:
+def unknown_key(key: str, known: Collection[str], declaration: Declaration) -> str:
     """What to say of a key that is none of the `known` ones."""
-    if home := _HOMES.get(ALIASES.get(key, key)):
+    name, home = declaration.aliases.get(key, key), _HOMES.get(key)
+    if name in declaration.parameters:
+        section = "[chain]" if name in declaration.chain_names else "[[retailers]]"
+        home = f"in {section} or [sweep.vary]"
+    if home:
         return f"unknown key here. It belongs {home}."
-    return "unknown key." + (did_you_mean(key, known) or f" The keys are {', '.join(known)}.")
+    keys = f" The keys are {', '.join(known)}." if known else " The model takes none here."
+    return "unknown key." + (did_you_mean(key, known) or keys)
 
 
 def _record(finding: ErrorDetails, keys: Collection[str], place: Place) -> None:
     for step in finding["loc"]:
         place = place.key(step) if isinstance(step, str) else place.part(f"item {step + 1}")
     if finding["type"] == "extra_forbidden":
-        place.problem(unknown_key(str(finding["loc"][-1]), keys))
+        # The model may not have been read yet, and the built-in ones are the likeliest.
+        place.problem(unknown_key(str(finding["loc"][-1]), keys, built_in(PLANNING_MODEL)))
     else:
         place.problem(_complaint(finding))
 

@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 
 from jaxinv.errors import InputError, did_you_mean
-from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
+from jaxinv.model.naming import GRADIENT_PREFIX, at_retailer
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.layout import TABLES
 from jaxinv.store.phrases import listed
@@ -13,7 +13,8 @@ SHIPMENT_VALUES = ("cycle_time", "shipment_quantity", "channel_profit")
 # The stored size of a value, rounded up from what `staging` achieves. A float takes its 8 bytes,
 # since the digits of solved values do not compress.
 _FLOAT_BYTES = 8.1
-_PACKED_BYTES = {"scenario": 4.1, "retailer": 2.0, "shipments": 2.0, "status": 0.4}
+_PACKED_BYTES = {"scenario": 4.1, "retailer": 2.0, "status": 0.4}
+_WHOLE_BYTES = 2.0
 
 # Stored profits are good to this share of their size, so a smaller difference is rounding.
 PROFIT_ACCURACY = 1e-11
@@ -23,7 +24,7 @@ _LISTED_COLUMNS = 80
 
 def gradient_column(factor: str) -> str:
     """The name of the best joint profit's derivative with respect to a factor's column."""
-    return f"d_joint_profit_d_{factor}"
+    return GRADIENT_PREFIX + factor
 
 
 def shipment_counts(spec: Spec) -> range:
@@ -35,7 +36,7 @@ def shipment_counts(spec: Spec) -> range:
 def rows_per_scenario(spec: Spec) -> dict[str, int]:
     """The spec's tables, each with the number of rows that one scenario has in it."""
     retailers = len(spec.retailer_names)
-    rows = {"scenarios": 1, "retailers": retailers}
+    rows = {"scenarios": 1, "retailers": retailers} if retailers else {"scenarios": 1}
     if spec.output.shipment_grid:
         rows["shipments"] = retailers * len(shipment_counts(spec))
     return rows
@@ -45,16 +46,19 @@ def table_columns(spec: Spec, table: str) -> list[str]:
     """A table's columns, in order."""
     if table == "shipments":
         return ["scenario", "retailer", "shipments", "status", *SHIPMENT_VALUES]
+    declaration = spec.declaration
+    of_channel = [*declaration.channel_columns, *(declaration.costs if spec.output.costs else ())]
     if table == "retailers":
-        costs = COST_COLUMNS if spec.output.costs else ()
-        return ["scenario", "retailer", "status", *RETAILER_FIGURES, *costs]
+        return ["scenario", "retailer", "status", *of_channel]
     factors = [factor.column for factor in spec.sweep.factors]
     return [
         "scenario",
         *(["factor"] if spec.sweep.design == "one_at_a_time" else spec.sweep.keep),
         *factors,
         "status",
-        *SCENARIO_FIGURES,
+        "joint_profit",
+        *declaration.totals,
+        *(() if declaration.has_retailers else of_channel),
         *(map(gradient_column, factors) if spec.output.gradients else ()),
         *(["regret"] if spec.output.regret else ()),
     ]
@@ -62,8 +66,9 @@ def table_columns(spec: Spec, table: str) -> list[str]:
 
 def bytes_per_scenario(spec: Spec, tables: Container[str] = TABLES) -> float:
     """About the most disk space that one scenario takes, in the given tables together."""
+    packed = _PACKED_BYTES | dict.fromkeys(spec.declaration.whole_decisions, _WHOLE_BYTES)
     return sum(
-        rows * _PACKED_BYTES.get(column, _FLOAT_BYTES)
+        rows * packed.get(column, _FLOAT_BYTES)
         for table, rows in rows_per_scenario(spec).items()
         if table in tables
         for column in table_columns(spec, table)
@@ -75,7 +80,8 @@ class WideNames:
 
     def __init__(self, spec: Spec) -> None:
         self.of_scenario = table_columns(spec, "scenarios")
-        self.of_retailer = table_columns(spec, "retailers")[2:]  # after `scenario` and `retailer`
+        after_keys = table_columns(spec, "retailers")[2:]
+        self.of_retailer = after_keys if spec.retailer_names else []
         self._retailers = spec.retailer_names
         self._known_retailers = frozenset(spec.retailer_names)
         self._known_scenario_columns = frozenset(self.of_scenario)
@@ -97,19 +103,22 @@ class WideNames:
         """The stored column, and the retailer, which is None for a column of `scenarios`."""
         if name in self._known_scenario_columns:
             return name, None
-        column, _, retailer = str(name).partition("_at_")
-        if column in self.of_retailer and retailer in self._known_retailers:
-            return column, retailer
+        for column in self.of_retailer:
+            retailer = str(name).removeprefix(at_retailer(column, ""))
+            if retailer != name and retailer in self._known_retailers:
+                return column, retailer
         if name in self.of_retailer:
             raise InputError(
                 f"Each retailer has its own {name!r}. Name one, as in {self._at_each(name)[0]!r}."
             )
-        raise InputError(
-            f"The results have no column {name!r}.{did_you_mean(str(name), self.every())}\n"
-            f"Columns: {listed(self.of_scenario, _LISTED_COLUMNS)}.\n"
-            f"With _at_<retailer>: {listed(self.of_retailer, _LISTED_COLUMNS)}.\n"
-            f"Retailers: {listed(self._retailers)}."
-        )
+        lines = [
+            f"The results have no column {name!r}.{did_you_mean(str(name), self.every())}",
+            f"Columns: {listed(self.of_scenario, _LISTED_COLUMNS)}.",
+        ]
+        if self._retailers:
+            lines.append(f"With _at_<retailer>: {listed(self.of_retailer, _LISTED_COLUMNS)}.")
+            lines.append(f"Retailers: {listed(self._retailers)}.")
+        raise InputError("\n".join(lines))
 
     def _at_each(self, column: str) -> list[str]:
-        return [f"{column}_at_{retailer}" for retailer in self._retailers]
+        return [at_retailer(column, retailer) for retailer in self._retailers]

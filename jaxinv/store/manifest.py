@@ -17,7 +17,7 @@ from jaxinv.spec.resolved import Spec
 from jaxinv.store.layout import MANIFEST, SCRATCH
 from jaxinv.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CREATOR = "jaxinv"
 # Windows refuses to replace a file that a program has open, and to open one that is being replaced.
 _PATIENCE_SECONDS, _RETRY_SECONDS = 5.0, 0.05
@@ -43,7 +43,10 @@ class Progress(_Record):
 
 
 class Sitting(_Record):
-    """One command's share of the work: the first run, a resumption, or a shard."""
+    """One command's share of the work: the first run, a resumption, or a shard.
+
+    If more starts improved an answer in its sample, it also has a `doubt`, which says so.
+    """
 
     started: datetime
     seconds: float = 0.0
@@ -61,7 +64,7 @@ class Manifest(_Record):
     """
 
     created_by: str = _CREATOR
-    format_version: PositiveInt = FORMAT_VERSION
+    format_version: PositiveInt = 1
     progress: Progress
     status_counts: dict[str, int] = {}
     device: str
@@ -75,6 +78,17 @@ class Manifest(_Record):
     def seconds(self) -> float:
         """The time of all sittings together."""
         return sum(sitting.seconds for sitting in self.history)
+
+    @property
+    def doubts(self) -> list[str]:
+        """The sittings' warnings that an own model's search misses optima, each given once."""
+        found = (getattr(sitting, "doubt", None) for sitting in self.history)
+        return list(dict.fromkeys(map(str, filter(None, found))))
+
+
+def format_for(spec: Spec) -> int:
+    """The oldest format that holds a run of the spec. Format 1 has no own models."""
+    return 1 if spec.declaration.is_built_in else 2
 
 
 def read_manifest(folder: Path) -> Manifest:

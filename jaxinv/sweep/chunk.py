@@ -17,8 +17,8 @@ from jaxinv.store.contents import SHIPMENT_VALUES, gradient_column, shipment_cou
 from jaxinv.store.layout import Span
 from jaxinv.store.writing.staging import Piece
 from jaxinv.sweep.designs.rows import Design, Rows
-from jaxinv.sweep.factors import factor_gradient, parameter_values
 from jaxinv.sweep.regret import regret
+from jaxinv.sweep.values import factor_gradient, parameter_values
 
 # The most rows of `shipments` that are solved at once. One scenario alone may have 10^8.
 _GRID_ROWS = 2**18
@@ -158,5 +158,5 @@ def _with_chain_verdict(
     """Some retailers' grid, given their status in the whole chain, which they cannot show."""
     verdict = status[..., np.newaxis]
     stands = (verdict == Status.INFEASIBLE) | (verdict == Status.INVALID)
-    figures = {name: np.where(stands, np.nan, grid[name]) for name in SHIPMENT_VALUES}
-    return {"status": np.where(stands, verdict, grid["status"]), **figures}
+    values = {name: np.where(stands, np.nan, grid[name]) for name in SHIPMENT_VALUES}
+    return {"status": np.where(stands, verdict, grid["status"]), **values}

@@ -6,10 +6,10 @@ from collections.abc import Callable, Generator, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from jaxinv.errors import JaxinvError, how_to_resume, option
+from jaxinv.errors import JaxinvError, how_to_resume, option, warn
+from jaxinv.solver.devices import find_devices
 from jaxinv.spec.document import from_document, to_document
-from jaxinv.spec.resolved import Spec
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
 from jaxinv.store.manifest import Manifest, Sitting
 from jaxinv.store.parts import Part, remove_parts
@@ -19,6 +19,7 @@ from jaxinv.store.writing.staging import Destination
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.designs.rows import Design
+from jaxinv.sweep.doubts import doubt_about_sample
 from jaxinv.sweep.job import Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
@@ -43,7 +44,8 @@ def fill_folder(
     folder, total = shown.absolute(), scenario_count(spec)
     share = shard_span(total, shard)
     claimed = EVERY_SCENARIO if shard is None else share
-    chunk_size = chunk_size or default_chunk_size(spec, on_gpu=workers.device.startswith("gpu"))
+    on_gpu = workers.device.startswith("gpu")
+    chunk_size = chunk_size or default_chunk_size(spec, on_gpu=on_gpu)
     sitting = Sitting(
         started=datetime.now(UTC), shard=shard, device=workers.device, versions=versions()
     )
@@ -62,6 +64,11 @@ def fill_folder(
             # Only now, with everything found good, may an earlier result be deleted.
             manifest = ledger.begin(job.sample_check, overwrite=overwrite)
             gaps = _prepare_gaps(ledger, manifest, design, folder, claimed, share)
+            # Before the work, which the user may then stop.
+            device = None if on_gpu else find_devices("cpu")[0]
+            if gaps and (doubt := doubt_about_sample(spec, solver, design, share, device)):
+                ledger.add_doubt(doubt)
+                warn(doubt)
 
             inputs = frozenset([*(f.column for f in spec.sweep.factors), *spec.sweep.keep])
             destination = Destination(folder, staging, manifest.fingerprint, inputs)

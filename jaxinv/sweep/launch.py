@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING
 
 from jaxinv.errors import InputError, JaxinvWarning, option
 from jaxinv.spec.arguments import as_path, wrong_argument
-from jaxinv.spec.capacity import require_feasible_base
+from jaxinv.spec.base_case import require_feasible_base
 from jaxinv.spec.document import to_document
-from jaxinv.spec.load import as_spec
-from jaxinv.spec.resolved import Spec
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.load import SpecSource, as_spec
+from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.store.reading.results import Results, open_results
 from jaxinv.store.writing.admission import is_done, require_space, require_writable, run_to_continue
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    spec: Spec | str | os.PathLike[str],
+    spec: SpecSource,
     out: str | os.PathLike[str] | None = None,
     *,
     overwrite: bool = False,
@@ -44,7 +43,7 @@ def run(
     `samples` were raised. Any other change to the spec is refused.
 
     Args:
-        spec: A spec from `load_spec`, or its path.
+        spec: A spec from `load_spec`, or the path or mapping to load.
         out: The result folder; by default `results/<the spec file's stem>`.
         overwrite: Replace a jaxinv result in `out`. Nothing else is ever replaced.
         chunk_size: Scenarios that are solved at once. By default it follows from the work in each.

@@ -1,4 +1,4 @@
-"""What a run's figures depend on beyond its spec, and keeping that the same throughout the run."""
+"""What a run's results depend on beyond its spec, and keeping that the same throughout the run."""
 
 import importlib.metadata
 import platform
@@ -21,7 +21,7 @@ _SAME_SAMPLE = 1e-9
 
 
 def versions() -> dict[str, str]:
-    """The versions of jaxinv, Python and the libraries that make or write figures."""
+    """The versions of jaxinv, Python and the libraries that make or write results."""
     libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return {"jaxinv": __version__, "python": platform.python_version(), **libraries}
 

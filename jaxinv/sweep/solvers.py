@@ -1,15 +1,21 @@
 """A spec's solver, and its base case's optimum for the work that cannot do without one."""
 
 from jaxinv.errors import InputError, JaxinvError
+from jaxinv.model.declaration import Declaration
 from jaxinv.model.protocol import Optimum, Solver
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
 from jaxinv.solver.built_in import BuiltInSolver
 from jaxinv.spec.resolved import Spec, base_values
 
 
+def solver_of(declaration: Declaration, own: Solver | None) -> Solver:
+    """The solver that an own model brings, or else that of the built-in model."""
+    return own or BuiltInSolver(declaration)
+
+
 def solver_for(spec: Spec) -> Solver:
     """The solver of the spec's model, which has been tried on the base case."""
-    solver = spec.own_solver or BuiltInSolver(spec.declaration)
+    solver = solver_of(spec.declaration, spec.own_solver)
     solver.check(base_values(spec))
     return solver
 

@@ -75,7 +75,7 @@ def test_swings_span_the_values_tried_and_the_base_case(tmp_path, part_size):
     )
     assert analysis.notes[1:] == (
         "No effect on joint_profit at the values tried: idle.",
-        "A swing leaves out the values with no figures for one_sided, hopeless.",
+        "A swing leaves out the values with no results for one_sided, hopeless.",
     )
 
 
@@ -126,4 +126,4 @@ def test_dgsm_says_when_it_bounds_nothing(tmp_path):
     table, notes = dgsm_of(tmp_path, spec, np.where(x < 0.9, x + 2 * y, np.nan), 1, 2)
     assert table["mean"].to_dict() == {"y": 2, "x": 1}
     assert "correlated" in notes
-    assert "DGSM averages over the scenarios with figures alone" in notes
+    assert "DGSM averages over the scenarios with results alone" in notes

@@ -19,32 +19,32 @@ def table6(recomputed):
     return list(zip(csv.DictReader(TABLE6.splitlines()), recomputed[2].rows, strict=True))
 
 
-def test_a_figure_misses_its_last_printed_digit_if_and_only_if_it_is_an_erratum(recomputed):
-    figures = [each for table in recomputed for row in table.rows for each in row.figures.values()]
-    assert len(figures) == 9 * 5 + 8 * 10 + 70 * 9
-    for printed, computed, is_erratum in figures:
+def test_a_number_misses_its_last_printed_digit_if_and_only_if_it_is_an_erratum(recomputed):
+    cells = [each for table in recomputed for row in table.rows for each in row.cells.values()]
+    assert len(cells) == 9 * 5 + 8 * 10 + 70 * 9
+    for printed, computed, is_erratum in cells:
         last_digit = 10.0 ** -len(printed.partition(".")[2])
         assert (abs(computed - float(printed)) > last_digit / 2) == is_erratum, printed
 
 
 def test_ten_rows_print_a_shipment_count_that_earns_less_than_the_best(table6):
-    wrong = [pair for pair in table6 if any(pair[1].figures[n].is_erratum for n in ("n1", "n2"))]
+    wrong = [pair for pair in table6 if any(pair[1].cells[n].is_erratum for n in ("n1", "n2"))]
     assert len(wrong) == 10
     for record, row in wrong:
         n1, n2, best = record["best_n1"], record["best_n2"], float(record["best_JTP"])
-        assert row.figures["JTP"].computed < best - 0.01
+        assert row.cells["JTP"].computed < best - 0.01
         assert row.errata[0] == f"the best n1, n2 are {n1}, {n2}, with JTP {best:.2f}"
 
 
-def test_each_misprints_correction_is_the_computed_figure(table6):
+def test_each_misprints_correction_is_the_computed_number(table6):
     misprints = [(record["misprint"].split(), row) for record, row in table6 if record["misprint"]]
     assert len(misprints) == 5
     for (heading, *_, correction), row in misprints:
         if heading != "value":
-            assert row.figures[heading].rounded == correction
+            assert row.cells[heading].rounded == correction
 
 
-def test_the_command_shows_both_figures_and_marks_the_errata(cli):
+def test_the_command_shows_both_numbers_and_marks_the_errata(cli):
     status, out, err = cli("paper")
     assert (status, err) == (0, "")
     lines = [line.split() for line in out.splitlines()]
@@ -55,9 +55,9 @@ def test_the_command_shows_both_figures_and_marks_the_errata(cli):
     assert "!" not in out
 
 
-def test_the_command_fails_if_a_figure_is_not_reproduced(cli, monkeypatch):
+def test_the_command_fails_if_a_number_is_not_reproduced(cli, monkeypatch):
     monkeypatch.setitem(recompute._CHAIN_HEADINGS, "TPV", "joint_profit")
     status, out, err = cli("paper")
     assert status == 1
     assert "59421.4!" in out
-    assert "8 figures, marked !, differ" in err
+    assert "8 numbers, marked !, differ" in err

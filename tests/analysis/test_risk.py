@@ -73,7 +73,7 @@ def test_regrets_null_share_stands_beside_its_statistics(tmp_path):
         ["infeasible", 100, 0.1],
     ]
     notes = " ".join(analysis.notes)
-    assert "100 of 1,000 scenarios (10%) have no figures: 100 infeasible" in notes
+    assert "100 of 1,000 scenarios (10%) have no results: 100 infeasible" in notes
     assert "cannot be run in 150 of 1,000 scenarios (15%)" in notes
 
 

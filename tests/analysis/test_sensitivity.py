@@ -35,9 +35,9 @@ def test_all_32_parameters_are_ranked_and_their_slopes_match_differences(found):
         ends = solve_with(parameter, [value * (1 - 1e-4), value * (1 + 1e-4)])
         assert derivative == pytest.approx(np.diff(ends.joint_profit)[0] / (2e-4 * value), rel=1e-5)
         assert elasticity == pytest.approx(derivative * value / found.joint_profit)
-        for figure in ("cycle_time", "shipment_quantity"):
-            changes = np.diff(np.log(getattr(ends, figure)), axis=0)[0] / 2e-4
-            listed = policy.loc[parameter, f"{figure}_elasticity"].reindex(
+        for column in ("cycle_time", "shipment_quantity"):
+            changes = np.diff(np.log(getattr(ends, column)), axis=0)[0] / 2e-4
+            listed = policy.loc[parameter, f"{column}_elasticity"].reindex(
                 ["r1", "r2"], fill_value=0
             )
             np.testing.assert_allclose(listed, changes, atol=1e-7)

@@ -12,7 +12,7 @@ from jaxinv.solver.batch import solve_scenarios
 from jaxinv.solver.devices import find_devices
 from jaxinv.spec.resolved import base_values
 from jaxinv.sweep.designs.build import build_design
-from jaxinv.sweep.factors import parameter_values
+from jaxinv.sweep.values import parameter_values
 from tests.benchmarks.harness import Figure, best_times
 from tests.benchmarks.surfaces import run_command, write_surface
 

@@ -30,8 +30,8 @@ def test_the_summary_says_what_was_found_and_ends_with_the_report(
     extremes = frame.loc[[frame["joint_profit"].idxmin(), frame["joint_profit"].idxmax()]]
     for name in ("joint_profit", "scenario", "demand_scale", "shipments_at_r2", "cycle_time_at_r1"):
         shown = re.search(rf"^{name} +(\S+) +(\S+)", outcome.out, re.MULTILINE).groups()
-        figures = [float(text.replace(",", "")) for text in shown]
-        assert figures == pytest.approx(list(extremes[name]), rel=1e-5)
+        numbers = [float(text.replace(",", "")) for text in shown]
+        assert numbers == pytest.approx(list(extremes[name]), rel=1e-5)
 
     manifest = json.loads((tmp_path / "results/my grid/manifest.json").read_bytes())
     assert (manifest["format_version"], manifest["device"]) == (1, "cpu")
@@ -39,7 +39,7 @@ def test_the_summary_says_what_was_found_and_ends_with_the_report(
     assert manifest["versions"]["jaxinv"] == jaxinv.__version__
 
 
-def test_a_run_with_no_figures_says_so_and_quiet_shows_no_progress(cli, write_spec, tmp_path):
+def test_a_run_with_no_results_says_so_and_quiet_shows_no_progress(cli, write_spec, tmp_path):
     spec = write_spec(GRID.replace("3000, 6000, 8000, 10000, 16000", "1000"))
     outcome = cli("run", spec, "--out", tmp_path / "out", "--quiet")
     assert (outcome.status, outcome.err) == (0, "")

@@ -42,7 +42,7 @@ def test_the_files_name_picks_the_format(cli, run, tmp_path, file, start):
         ("grid", "--value profit", "joint_profit, manufacturer_profit"),
         ("grid", "--value shipments", "shipments_at_r1"),
         ("grid", "--retailer r3", "r1, r2"),
-        ("grid", "--retailer r1 --value regret", "not a figure of retailer 'r1'"),
+        ("grid", "--retailer r1 --value regret", "not a result of retailer 'r1'"),
         ("grid", "--x P --y production_rate", "Both axes"),
         ("grid", "--x P --at P=8000", "both on an axis and held"),
         ("grid", "--at P=8000 --at D=1 --at theta_v=0.05", "Leave one free"),
@@ -65,7 +65,7 @@ def test_the_files_name_picks_the_format(cli, run, tmp_path, file, start):
         ("random", "--at P=8000", "Only a grid"),
         ("table", "--value case", "holds labels"),
         ("infeasible", "--kind distribution", "No scenario"),
-        ("infeasible", "--kind tornado", "scenarios with figures"),
+        ("infeasible", "--kind tornado", "scenarios with results"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:The base case")

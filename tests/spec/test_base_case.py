@@ -5,7 +5,7 @@ import pytest
 
 from jaxinv import InputError, load_spec
 from jaxinv.model.parameters import PARAMETERS
-from jaxinv.spec.capacity import require_feasible_base
+from jaxinv.spec.base_case import require_feasible_base
 from jaxinv.spec.overrides import with_overrides
 from tests.specs import EXAMPLE, EXAMPLE_DATA, EXAMPLE_TEXT, refusal
 

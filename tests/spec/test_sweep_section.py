@@ -5,8 +5,7 @@ import pytest
 
 from jaxinv import InputError, JaxinvWarning, load_spec
 from jaxinv.spec.document import from_document, to_document
-from jaxinv.spec.resolved import Distribution, Factor, Levels, Output, Range
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import Distribution, Factor, Levels, Output, Range, scenario_count
 from tests.specs import refusal
 
 UNIFORM = "{ dist = 'uniform', low = 1, high = 2 }"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxinv import load_spec
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import scenario_count
 from jaxinv.sweep.designs.build import build_design
 from tests.sampling import example_spec, listed, matrix
 

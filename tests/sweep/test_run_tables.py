@@ -75,7 +75,7 @@ def test_pandas_polars_and_duckdb_read_the_same_rows_with_nulls_and_plain_text(g
         pd.testing.assert_frame_equal(polars.to_pandas(), frame, check_dtype=False)
 
 
-def test_a_part_with_no_figures_has_nulls_of_the_usual_types(grid):
+def test_a_part_with_no_results_has_nulls_of_the_usual_types(grid):
     first, *_, last = map(pq.read_table, parts(grid.path, "retailers"))
     assert set(first["status"].to_pylist()) == {"infeasible"}
     assert all(first[name].null_count == first.num_rows for name in RETAILER_FIGURES)

@@ -8,8 +8,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 from jaxinv import JaxinvError, load_spec
-from jaxinv.spec.resolved import SAMPLED_DESIGNS, Distribution
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import SAMPLED_DESIGNS, Distribution, scenario_count
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.designs.distributions import quantiles
 from jaxinv.sweep.designs.points import EDGE, LatinHypercubePoints, SobolPoints

@@ -95,13 +95,13 @@ def test_shards_may_outnumber_the_scenarios(tmp_path):
 
 ON_TWO_DEVICES = """
 import sys, jax, jaxinv
-from jaxinv.sweep import chunk
+from jaxinv.solver import batch
 jax.config.update("jax_num_cpu_devices", 2)
-used, solve = set(), chunk.solve_scenarios
+used, solve = set(), batch.solve_scenarios
 def spy(*arguments, device, **options):
     used.add(device.id)
     return solve(*arguments, device=device, **options)
-chunk.solve_scenarios = spy
+batch.solve_scenarios = spy
 results = jaxinv.run(sys.argv[1], sys.argv[2], chunk_size=50, device="cpu")
 print(sorted(used), results.manifest.device)
 """

@@ -57,7 +57,7 @@ def dgsm_section(reader: Reader, profit: Summary) -> Section:
         )
     if 0 < profit.count < reader.scenarios:
         notes.append(
-            "DGSM averages over the scenarios with figures alone, and so misses a factor's part "
+            "DGSM averages over the scenarios with results alone, and so misses a factor's part "
             "in making the others fail."
         )
     return Section({"dgsm": ranked(table, "importance")}, notes)

@@ -119,7 +119,7 @@ def _dropped_notes(found: SobolIndices) -> list[str]:
     if found.points_dropped:
         dropped = portion(found.points_dropped, found.points + found.points_dropped, "base points")
         notes.append(
-            f"{dropped} have a scenario with no figures, and were dropped whole from the Sobol' "
+            f"{dropped} have a scenario with no results, and were dropped whole from the Sobol' "
             "indices. The indices therefore describe only the region that can be run, and are "
             "biased as indices of the spec's distributions. Narrow those to avoid this."
         )

@@ -51,7 +51,7 @@ def main_effects_section(reader: Reader, profit: Summary) -> Section:
         notes.append(f"No effect on the mean of joint_profit: {listed(inert)}.")
     if 0 < profit.count < design.size:
         notes.append(
-            "Main effects average over the scenarios with figures alone. That unbalances the "
+            "Main effects average over the scenarios with results alone. That unbalances the "
             "grid, so one factor's effect can include part of another's, and the shares of the "
             "variance can add up to more than 1."
         )
@@ -66,7 +66,7 @@ def main_effects_section(reader: Reader, profit: Summary) -> Section:
 
 
 def _level_totals(reader: Reader, design: GridDesign, mean: float) -> list[Floats]:
-    """For each factor, (3, levels): the scenarios, those with figures, and their JTP − `mean`."""
+    """For each factor, (3, levels): the scenarios, those with results, and their JTP − `mean`."""
     totals = [np.zeros((3, steps)) for steps in design.shape]
     for first, (block,) in reader.blocks("scenarios", ["joint_profit"]):
         solved = ~np.isnan(block[:, 0])

@@ -17,7 +17,7 @@ class Section(NamedTuple):
 
 
 def rounding_error(lowest: Any, highest: Any) -> Any:
-    """The largest difference that means nothing, among figures from `lowest` to `highest`."""
+    """The largest difference that means nothing, among values from `lowest` to `highest`."""
     return PROFIT_ACCURACY * np.maximum(np.abs(lowest), np.abs(highest))
 
 

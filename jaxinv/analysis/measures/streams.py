@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jaxinv.errors import InputError, option
 from jaxinv.spec.resolved import Floats
 from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.reading.results import Results
@@ -55,11 +54,6 @@ class Reader:
             if has_gaps and scenarios[0] > end // width:
                 held, end = [], int(scenarios[0]) * width
                 start = -(-end // group_rows) * group_rows
-            if not np.array_equal(scenarios, np.arange(end, end + len(batch)) // width):
-                raise InputError(
-                    f"The rows of {self._results.path / table} are out of order, so its files "
-                    f"have been changed. Run the sweep again with {option('overwrite', True)}."
-                )
             held.append(batch.slice(max(start - end, 0)))
             end += len(batch)
             whole = (end - start) // group_rows * group_rows

@@ -54,9 +54,9 @@ def swings_section(reader: Reader, profit: Summary) -> Section:
             rows[index] += len(tried)
             nulls[index] += np.isnan(tried).sum()
 
-    figures = np.array([(*extreme.lowest, *extreme.highest) for extreme in extremes])
-    figures[nulls == rows] = np.nan  # the base case alone would look like a swing of 0
-    lowest, value_at_lowest, highest, value_at_highest = figures.T
+    ends = np.array([(*extreme.lowest, *extreme.highest) for extreme in extremes])
+    ends[nulls == rows] = np.nan  # the base case alone would look like a swing of 0
+    lowest, value_at_lowest, highest, value_at_highest = ends.T
     table = pd.DataFrame(
         {
             "factor": [factor.column for factor in factors],
@@ -77,5 +77,5 @@ def _notes(table: pd.DataFrame) -> list[str]:
     if inert := list(table["factor"][(table["swing"] == 0) & (table["null_share"] == 0)]):
         notes.append(f"No effect on joint_profit at the values tried: {listed(inert)}.")
     if cut_short := list(table["factor"][table["null_share"] > 0]):
-        notes.append(f"A swing leaves out the values with no figures for {listed(cut_short)}.")
+        notes.append(f"A swing leaves out the values with no results for {listed(cut_short)}.")
     return notes

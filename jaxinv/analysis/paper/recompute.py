@@ -1,4 +1,4 @@
-"""Tables 3, 5 and 6, recomputed from the paper's inputs alone and set beside its figures."""
+"""Tables 3, 5 and 6, recomputed from the paper's inputs alone and set beside its numbers."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -26,8 +26,8 @@ _RETAILER_HEADINGS = {
 _CHAIN_HEADINGS = {"TPV": "manufacturer_profit", "JTP": "joint_profit"}
 
 
-class Figure(NamedTuple):
-    """One cell. `is_erratum` says that the printed figure is known to be wrong."""
+class Cell(NamedTuple):
+    """One cell. `is_erratum` says that the printed number is known to be wrong."""
 
     printed: str
     computed: float
@@ -35,7 +35,7 @@ class Figure(NamedTuple):
 
     @property
     def rounded(self) -> str:
-        """The computed figure, to as many decimals as the paper prints."""
+        """The computed number, to as many decimals as the paper prints."""
         return f"{self.computed:.{len(self.printed.partition('.')[2])}f}"
 
     @property
@@ -45,10 +45,10 @@ class Figure(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One row's figures by heading, and a phrase for each of its errata."""
+    """One row's cells by heading, and a phrase for each of its errata."""
 
     label: str
-    figures: dict[str, Figure]
+    cells: dict[str, Cell]
     errata: list[str]
 
 
@@ -69,8 +69,8 @@ def _table3() -> Table:
     printed = _read("table3.csv")
     computed = _by_heading(_at_printed_counts(_example1(len(printed)), printed))
     rows = [
-        Row(f"{row['n1']}, {row['n2']}", _compare(row, figures, skip=("n1", "n2")), [])
-        for row, figures in zip(printed, computed, strict=True)
+        Row(f"{row['n1']}, {row['n2']}", _compare(row, cells, skip=("n1", "n2")), [])
+        for row, cells in zip(printed, computed, strict=True)
     ]
     return Table("Table 3: Example 1, with the best cycle times for each n1 and n2", "n1, n2", rows)
 
@@ -83,8 +83,8 @@ def _table5() -> Table:
         values[parameter][:, _RETAILERS.index(retailer)] = [row[column] for row in situations]
     computed = _by_heading(solve_scenarios(values, model=_MODEL))
     rows = [
-        Row(row["situation"], _compare(row, figures), [])
-        for row, figures in zip(printed, computed, strict=True)
+        Row(row["situation"], _compare(row, cells), [])
+        for row, cells in zip(printed, computed, strict=True)
     ]
     return Table("Table 5: the best policy in each situation of Table 4", "situation", rows)
 
@@ -101,15 +101,15 @@ def _table6() -> Table:
 
 
 def _table6_row(row: PrintedRow, at_printed: dict[str, float], best: dict[str, float]) -> Row:
-    """Where the printed n is not the best, the row's other figures are right for the printed n."""
+    """Where the printed n is not the best, the row's other numbers are right for the printed n."""
     wrong = [heading for heading in ("n1", "n2") if row[heading] != row[f"best_{heading}"]]
     optimum = f"the best n1, n2 are {best['n1']:.0f}, {best['n2']:.0f}, with JTP {best['JTP']:.2f}"
     errata = [optimum] if wrong else []
     if row["misprint"]:
         wrong.append(row["misprint"].split()[0])
         errata.append(row["misprint"])
-    figures = _compare(row, at_printed | {"n1": best["n1"], "n2": best["n2"]}, errata=wrong)
-    return Row(f"{row['parameter']} = {row['value']}", figures, errata)
+    cells = _compare(row, at_printed | {"n1": best["n1"], "n2": best["n2"]}, errata=wrong)
+    return Row(f"{row['parameter']} = {row['value']}", cells, errata)
 
 
 def _read(name: str) -> list[PrintedRow]:
@@ -148,9 +148,9 @@ def _compare(
     *,
     skip: Sequence[str] = (),
     errata: Sequence[str] = (),
-) -> dict[str, Figure]:
+) -> dict[str, Cell]:
     return {
-        heading: Figure(text, computed[heading], heading in errata)
+        heading: Cell(text, computed[heading], heading in errata)
         for heading, text in printed.items()
         if heading in computed and heading not in skip
     }

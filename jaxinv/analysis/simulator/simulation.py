@@ -43,4 +43,4 @@ class Simulation:
         position = retailer_position(tuple(self.policy["retailer"]), retailer)
         one = slice(position, position + 1)
         values = {name: value[one] for name, value in self._values.items()}
-        return stock_levels(values, Cycle._make(figure[one] for figure in self._cycle))
+        return stock_levels(values, Cycle._make(field[one] for field in self._cycle))

@@ -9,7 +9,7 @@ import jinja2
 
 from jaxinv.analysis.analyze import analyze_finished_rows
 from jaxinv.errors import InputError
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
 from jaxinv.report.page import listings, pictures
 from jaxinv.report.page.findings import find
 from jaxinv.report.plots.readings import Source
@@ -26,7 +26,7 @@ from jaxinv.version import __version__
 def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> Path:
     """Write a run's findings, figures and inputs as one HTML page that works offline.
 
-    A run that is unfinished, or in which no scenario has figures, gets a page that says so.
+    A run that is unfinished, or in which no scenario has results, gets a page that says so.
 
     Args:
         results: A run, or its folder.
@@ -53,7 +53,7 @@ def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> 
 
 def _content(results: Results) -> dict[str, Any]:
     spec = results.spec
-    solved = any(name in results.status_counts for name in STATUS_NAMES[: LAST_WITH_FIGURES + 1])
+    solved = any(name in results.status_counts for name in STATUS_NAMES[: LAST_SOLVED + 1])
     # Slices and rankings need every row: the finished part of a run is no fair sample of it.
     whole = solved and results.complete
     # The analysis stays in this thread, where Ctrl-C can stop it: it alone grows with the run.

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
 from jaxinv.report.plots.colours import DIVERGING, SEQUENTIAL
 from jaxinv.report.plots.readings import STATUS, Readings, channel_column, find_column
 from jaxinv.report.plots.regions import cell_edges, level_ticks
@@ -83,7 +83,7 @@ class Explorer:
             "status": _base64(readings.of(STATUS, scenarios).astype(np.uint8)),
             "retailersLeftOut": self._left_out,
             "statusNames": STATUS_NAMES,
-            "lastSolved": int(LAST_WITH_FIGURES),
+            "lastSolved": int(LAST_SOLVED),
             "sequential": _colours(SEQUENTIAL),
             "diverging": _colours(DIVERGING),
         }

@@ -146,7 +146,7 @@ def _between(counts: Sequence[int]) -> str:
 def _profit(risk: pd.Series, declaration: Declaration) -> Finding:
     if risk["max"] - risk["min"] <= rounding_error(risk["min"], risk["max"]):
         profit = number(risk["min"], _PROFIT_DIGITS)
-        everywhere = " in every scenario with figures" * bool(risk["scenarios"] > 1)
+        everywhere = " in every scenario with results" * bool(risk["scenarios"] > 1)
         who = "The best policy earns"
         if declaration.is_built_in:
             who = "The manufacturer and the retailers together earn"
@@ -261,5 +261,5 @@ def _regret(risk: pd.Series, declaration: Declaration) -> Finding:
         f"{number(risk['max'])}."
     )
     if share := risk["null_share"]:
-        text += f" That leaves out the scenarios with no figure for it: {percent(share)}."
+        text += f" That leaves out the scenarios with no value for it: {percent(share)}."
     return Finding(topic, f"{number(risk['mean'])} on average", text)

@@ -22,7 +22,7 @@ _MOST_CLASSES = 40
 _MOST_TICKS = 14
 # A dip across zero by less than this share of the range would not show, and may be rounding.
 _ONE_SHADE = 1 / 256
-# In the order of the statuses: cool for those with figures, and warm or grey for the rest.
+# In the order of the statuses: cool for those with results, and warm or grey for the rest.
 _STATUS_COLOURS = (
     *(canvas.BLUE, canvas.SKY, canvas.GREEN, canvas.SKY, "#F0E442"),
     *(canvas.ORANGE, canvas.VERMILION, "#CC79A7", canvas.MUTED),

@@ -13,7 +13,7 @@ from jaxinv.report.plots.rankings import analysed
 from jaxinv.report.plots.readings import Source
 from jaxinv.store.phrases import counted, percent, unknown
 
-_CAUSES = {"joint_profit": "have no figures", "regret": "cannot run that policy"}
+_CAUSES = {"joint_profit": "have no results", "regret": "cannot run that policy"}
 
 
 def plot_distribution(
@@ -45,7 +45,7 @@ def plot_distribution(
         )
     digits = digits_for(value_range(edges))
     marked = risk[["p05", "p50", "p95", "worst_5_percent_mean"]]
-    low, median, high, worst = (number(figure, digits) for figure in marked)
+    low, median, high, worst = (number(mark, digits) for mark in marked)
 
     with canvas.drawing(ax) as ax:
         canvas.set_height(ax, 4.0)

@@ -98,13 +98,13 @@ def plot_sobol(
     if (bars["effect"] == "constant output").all():
         remarks = ["It is the same in every scenario, so there is no variance to share out."]
     if (bars["effect"] == "unknown").all():
-        remarks = ["Too few scenarios have figures to estimate the indices."]
+        remarks = ["Too few scenarios have results to estimate the indices."]
     inert = bars["effect"] == "none"
     if _MOST_INERT < inert.sum() < len(bars):
         bars = bars[~inert]
         remarks.append(f"The other {inert.sum():,} factors have no effect.")
     if analysis.risk["null_share"].iloc[0]:
-        remarks.append("Base points with a scenario that has no figures are left out.")
+        remarks.append("Base points with a scenario that has no results are left out.")
     with canvas.drawing(ax, [value, *bars["factor"]]) as ax:
         bars, remarks = _rank(ax, bars, remarks)
         marks: dict[str, Artist] = {}
@@ -139,7 +139,7 @@ def has_tornado(analysis: Analysis) -> bool:
 def _tornado(analysis: Analysis) -> _Tornado | None:
     ends, partial = "A bar's ends give the factor's value.", analysis.risk["null_share"].iloc[0]
     if partial:
-        ends += " Scenarios with no figures are left out."
+        ends += " Scenarios with no results are left out."
     if len(swings := analysis.swings) and len(bars := swings.dropna(subset="swing")):
         return _Tornado(bars, "base case", f"With all else as in the base case. {ends}")
     if len(effects := analysis.main_effects):
@@ -163,7 +163,7 @@ def _tornado(analysis: Analysis) -> _Tornado | None:
 def _unsuited(analysis: Analysis, what_needs: str, designs: tuple[str, ...]) -> InputError:
     if analysis.design in designs:
         return InputError(
-            f"{what_needs} factors, and scenarios with figures. This run has too few."
+            f"{what_needs} factors, and scenarios with results. This run has too few."
         )
     return InputError(
         f"{what_needs} a run whose design is {' or '.join(designs)}, not {analysis.design}."

@@ -65,12 +65,12 @@ def find_column(spec: Spec, name: str, retailer: str | None) -> Column:
     stored, who = names.split(name)
     if retailer not in (None, who):
         raise InputError(
-            f"{name} is not a figure of retailer {retailer!r}. Leave out the retailer."
+            f"{name} is not a result of retailer {retailer!r}. Leave out the retailer."
         )
     if who is not None:
         return channel_column(spec, stored, spec.retailer_names.index(who))
     if name in ("factor", *spec.sweep.keep):
-        raise InputError(f"{name} holds labels, which cannot be drawn. Pick a column of figures.")
+        raise InputError(f"{name} holds labels, which cannot be drawn. Pick a column of numbers.")
     if not spec.retailer_names and name in spec.declaration.channel_columns:
         return channel_column(spec, name, 0)
     return Column(name, name)
@@ -115,7 +115,7 @@ def _read(
 
 
 def as_floats(column: pa.ChunkedArray) -> Floats:
-    """A column of figures, with NaN for null, or of statuses, as their codes."""
+    """A column of numbers, with NaN for null, or of statuses, as their codes."""
     if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
         column = pc.index_in(column.cast(pa.string()), pa.array(STATUS_NAMES))
     values = column.cast(pa.float64()).to_numpy()

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from jaxinv.model.status import LAST_WITH_FIGURES, STATUS_NAMES, Status
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
 from jaxinv.report.labels import TITLES, number, shortened
 from jaxinv.report.plots import canvas, colours, regions
 from jaxinv.report.plots.readings import STATUS, Column, Readings, Source, find_column
@@ -44,15 +44,15 @@ def plot_surface(
 ) -> Axes:
     """Draw a column over one factor as a line, or over two as a heat map.
 
-    The base case is marked, and scenarios with no figures are hatched. A sampled or `table` run
+    The base case is marked, and scenarios with no results are hatched. A sampled or `table` run
     has no slices, so its scenarios are drawn as dots.
 
     Args:
         results: A finished run, or its folder.
         x: The factor across. Default: the first that varies, and in a grid the second as `y`.
         y: The factor upwards.
-        value: Any column of figures, such as `regret` or `cycle_time_at_r1`, or `status`.
-        retailer: Whose figure to draw, if `value` is a retailer's column without `_at_`.
+        value: Any column of numbers, such as `regret` or `cycle_time_at_r1`, or `status`.
+        retailer: Whose result to draw, if `value` is a retailer's column without `_at_`.
         at: Where a grid's other factors are held. Default: nearest the base case.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
@@ -163,10 +163,10 @@ def _heat_map(
 def _hatch_trouble(
     ax: Axes, column: Column, values: Floats, status: Floats, *where: Any
 ) -> dict[str, Artist]:
-    """Hatch the cells with no figure, and those whose figure assumes more line than there is."""
+    """Hatch the cells with no value, and those whose value assumes more line than there is."""
     if column.stored == "status":
         return {}
-    unsolved = status > LAST_WITH_FIGURES
+    unsolved = status > LAST_SOLVED
     causes = joined([STATUS_NAMES[int(code)] for code in np.unique(status[unsolved])], "or")
     blank = np.isnan(values) & ~unsolved
     kinds = {

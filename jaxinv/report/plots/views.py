@@ -22,8 +22,8 @@ from jaxinv.spec.resolved import (
     base_level,
     level_count,
     level_values,
+    scenario_count,
 )
-from jaxinv.spec.size import scenario_count
 from jaxinv.store.phrases import joined, unknown
 from jaxinv.sweep.designs.listed import OneAtATimeDesign
 
@@ -89,7 +89,7 @@ def varied_factors(spec: Spec) -> list[Factor]:
 
 def _find_factor(spec: Spec, name: str) -> Factor:
     """The factor with this column, or with this key in the spec, such as `P` or `demand`."""
-    meant = FactorNames(spec.retailer_names).named(str(name))
+    meant = FactorNames(spec.declaration, spec.retailer_names).named(str(name))
     for factor in spec.sweep.factors:
         same = meant and (meant.parameter, meant.retailer) == (factor.parameter, factor.retailer)
         if same or factor.column == name:

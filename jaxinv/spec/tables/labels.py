@@ -2,19 +2,8 @@
 
 from collections.abc import Sequence
 
-from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
-from jaxinv.spec.names import FactorNames, caseless, loose
+from jaxinv.spec.names import FactorNames, loose
 from jaxinv.spec.problems import Place, shown
-
-_RETAILER_OUTPUTS = ("status", *RETAILER_FIGURES, *COST_COLUMNS)
-_OUTPUTS = {"scenario", "retailer", "factor", "regret", "channel_profit", *SCENARIO_FIGURES}
-_OUTPUTS.update(_RETAILER_OUTPUTS)
-_OUTPUT_PREFIXES = ("d_joint_profit_d_", *(f"{output}_at_" for output in _RETAILER_OUTPUTS))
-
-
-def is_output_name(name: str) -> bool:
-    """Whether results may have such a column. Case is no difference to DuckDB and Spark."""
-    return caseless(name) in _OUTPUTS or caseless(name).startswith(_OUTPUT_PREFIXES)
 
 
 def kept_labels(keep: Sequence[str], names: FactorNames, place: Place) -> dict[str, str]:
@@ -27,7 +16,7 @@ def kept_labels(keep: Sequence[str], names: FactorNames, place: Place) -> dict[s
                 "Take it out of keep, or rename the column if it is only a label."
             )
             continue
-        if is_output_name(label):
+        if names.is_result(label):
             place.problem(
                 f"{shown(label)} is named like an output column. Rename it, here and in the table."
             )

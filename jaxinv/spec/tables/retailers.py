@@ -3,15 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from jaxinv.model.catalog import MAX_RETAILERS
-from jaxinv.model.parameters import CHAIN_NAMES, PARAMETERS, RETAILER_NAMES
-from jaxinv.spec.names import (
-    check_retailer_names,
-    loose,
-    nearest_parameter,
-    parameter_headed,
-    retailer_name,
-)
+from jaxinv.model.catalog import MAX_RETAILERS, retailer_essentials
+from jaxinv.model.declaration import Declaration
+from jaxinv.spec.names import FactorNames, check_retailer_names, loose, retailer_name
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.schema import TableOptions
 from jaxinv.spec.tables.cells import cell_text
@@ -26,37 +20,64 @@ _NAME = "name"
 _NAME_HEADERS = ("name", "retailer", "retailername")
 
 
+class RetailerColumns:
+    """The columns that a model's table of retailers may have, and the `required` ones."""
+
+    def __init__(self, declaration: Declaration) -> None:
+        self.declaration = declaration
+        self.required = (_NAME, *retailer_essentials(declaration))
+        self.wanted = Wanted(self._column, self._could_be, _NAME)
+        self._names = FactorNames(declaration)
+
+    def are_all_among(self, headers: Sequence[str]) -> bool:
+        """Whether a sheet with these headers has the retailers' names and all their parameters."""
+        return self.declaration.has_retailers and self._count(headers) == len(self.required)
+
+    def advice(self, header: str) -> str:
+        """Sentences, each after a space, on an unknown header."""
+        if (parameter := self._names.parameter_headed(header)) in self.declaration.chain_names:
+            return f" {parameter} is the same for all retailers, so it belongs in [chain]."
+        known = (_NAME, *self.declaration.per_retailer_names)
+        return (
+            f"{self._names.nearest_parameter(header, known)} A table of retailers holds only "
+            "their names and parameters; `keep` carries other columns of a table of scenarios."
+        )
+
+    def _column(self, header: str) -> str | None:
+        if loose(header) in _NAME_HEADERS:
+            return _NAME
+        parameter = self._names.parameter_headed(header)
+        return parameter if parameter in self.declaration.per_retailer_names else None
+
+    def _could_be(self, headers: Sequence[str]) -> bool:
+        return 2 * self._count(headers) >= len(self.required)
+
+    def _count(self, headers: Sequence[str]) -> int:
+        return len({self.wanted.split(header)[0] for header in headers} & set(self.required))
+
+
 def read_retailer_table(
-    source: object, options: TableOptions, place: Place
+    source: object, options: TableOptions, declaration: Declaration, place: Place
 ) -> dict[str, dict[str, float]]:
     """Each retailer's parameters by its name, from a path or a DataFrame."""
-    grid, place = open_grid(source, "the retailers' DataFrame", options, _WANTED, place)
-    numbers = assign_columns(grid, _WANTED, _advice, place)
-    if missing := [name for name in (_NAME, *RETAILER_NAMES) if name not in numbers]:
+    columns = RetailerColumns(declaration)
+    grid, place = open_grid(source, "the retailers' DataFrame", options, columns.wanted, place)
+    numbers = assign_columns(grid, columns.wanted, columns.advice, place)
+    if missing := [name for name in columns.required if name not in numbers]:
         place.problem(f"has no column for {', '.join(missing)}.")
     if _NAME not in numbers:
         place.abandon()
     labels = {_NAME: numbers.pop(_NAME)}
     decimal = settle_decimal(grid, list(numbers.values()), options.decimal, place)
-    return _retailers(TableReader(grid, numbers, labels, decimal, allows_empty_cells=False), place)
+    reader = TableReader(grid, numbers, labels, decimal, allows_empty_cells=False)
+    return _retailers(reader, declaration, place)
 
 
-def _could_be_retailers(headers: Sequence[str]) -> bool:
-    """Whether a sheet with these headers has at least half of the retailers' columns."""
-    return 2 * len(_columns_among(headers)) >= 1 + len(RETAILER_NAMES)
-
-
-def has_all_retailer_columns(headers: Sequence[str]) -> bool:
-    """Whether a sheet with these headers has the retailers' names and all their parameters."""
-    return len(_columns_among(headers)) == 1 + len(RETAILER_NAMES)
-
-
-def _columns_among(headers: Sequence[str]) -> set[str | None]:
-    return {_WANTED.split(header)[0] for header in headers} - {None}
-
-
-def _retailers(reader: TableReader, place: Place) -> dict[str, dict[str, float]]:
+def _retailers(
+    reader: TableReader, declaration: Declaration, place: Place
+) -> dict[str, dict[str, float]]:
     retailers, names, count = {}, [], 0
+    parameters, unread = declaration.parameters, retailer_essentials(declaration)
     summaries = SummaryFinder(may_be_designed=False)
     for batch in reader.batches(place):
         summaries.add(batch)
@@ -67,11 +88,11 @@ def _retailers(reader: TableReader, place: Place) -> dict[str, dict[str, float]]
             row, name = int(batch.rows[offset]), retailer_name(cell_text(label))
             values = {key: float(column[offset]) for key, column in batch.numbers.items()}
             for key, value in values.items():
-                if not math.isnan(value) and (complaint := PARAMETERS[key].complaint(value)):
+                if not math.isnan(value) and (complaint := parameters[key].complaint(value)):
                     place.part(cell_name(reader.grid, row, reader.numbers[key])).problem(complaint)
             if name:
                 names.append((name, place.part(cell_name(reader.grid, row, reader.labels[_NAME]))))
-                retailers[name] = dict.fromkeys(RETAILER_NAMES, math.nan) | values
+                retailers[name] = dict.fromkeys(unread, math.nan) | values
     if not names:
         place.abandon(
             None if place.problems else "has no retailers. Give each a row below the header."
@@ -86,22 +107,3 @@ def _retailers(reader: TableReader, place: Place) -> dict[str, dict[str, float]]
         else:
             here.warn(f"{subject} is solved as a retailer. If it {kind} others, remove it.")
     return retailers
-
-
-def _column(header: str) -> str | None:
-    if loose(header) in _NAME_HEADERS:
-        return _NAME
-    parameter = parameter_headed(header)
-    return parameter if parameter in RETAILER_NAMES else None
-
-
-def _advice(header: str) -> str:
-    if (parameter := parameter_headed(header)) in CHAIN_NAMES:
-        return f" {parameter} is the same for all retailers, so it belongs in [chain]."
-    return (
-        f"{nearest_parameter(header, (_NAME, *RETAILER_NAMES))} A table of retailers holds only "
-        "their names and parameters; `keep` carries other columns of a table of scenarios."
-    )
-
-
-_WANTED = Wanted(_column, _could_be_retailers, _NAME)

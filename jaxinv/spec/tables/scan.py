@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxinv.model.parameters import NON_NEGATIVE, PARAMETERS, Parameter
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.parameters import NON_NEGATIVE, Domain, NamedParameter
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.resolved import Factor, ScenarioTable
 from jaxinv.spec.tables.cells import Grid
@@ -89,9 +90,11 @@ class _Spacing:
             )
 
 
-def scan_table(reader: TableReader, factors: Sequence[Factor], place: Place) -> ScenarioTable:
+def scan_table(
+    reader: TableReader, factors: Sequence[Factor], declaration: Declaration, place: Place
+) -> ScenarioTable:
     """The table as a spec holds it. Abandons one that has no rows."""
-    parameters = {factor.column: _parameter(factor) for factor in factors}
+    parameters = {factor.column: _parameter(factor, declaration) for factor in factors}
     whole_labels = [] if reader.grid.is_typed else list(reader.labels)
     digests, empty, outside = Digests(), _Tally(), _Tally()
     spacing, summaries = _Spacing(reader.grid), SummaryFinder(may_be_designed=True)
@@ -127,9 +130,10 @@ def scan_table(reader: TableReader, factors: Sequence[Factor], place: Place) -> 
     )
 
 
-def _parameter(factor: Factor) -> Parameter:
-    parameter = PARAMETERS[factor.parameter]
-    return replace(parameter, domain=NON_NEGATIVE) if factor.is_scale else parameter
+def _parameter(factor: Factor, declaration: Declaration) -> NamedParameter:
+    parameter = declaration.parameters[factor.parameter]
+    multipliers = NON_NEGATIVE if parameter.domain.lowest >= 0 else Domain.between(None, None)
+    return replace(parameter, domain=multipliers) if factor.is_scale else parameter
 
 
 def _is_whole(labels: pa.Array) -> bool:

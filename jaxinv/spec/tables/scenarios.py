@@ -9,8 +9,8 @@ from jaxinv.spec.resolved import Factor, Spec, Sweep
 from jaxinv.spec.schema import SweepSection
 from jaxinv.spec.tables.decimal_mark import settle_decimal
 from jaxinv.spec.tables.header import Wanted, cell_name
-from jaxinv.spec.tables.labels import is_output_name, kept_labels
-from jaxinv.spec.tables.retailers import has_all_retailer_columns
+from jaxinv.spec.tables.labels import kept_labels
+from jaxinv.spec.tables.retailers import RetailerColumns
 from jaxinv.spec.tables.scan import scan_table
 from jaxinv.spec.tables.sources import open_grid
 from jaxinv.spec.tables.table_reader import TableReader, assign_columns
@@ -18,9 +18,10 @@ from jaxinv.spec.tables.table_reader import TableReader, assign_columns
 
 def read_scenario_table(source: object, section: SweepSection, base: Spec, place: Place) -> Sweep:
     """The sweep that a path or a DataFrame describes. `place` is that of `[sweep]`."""
-    names = FactorNames(base.retailer_names)
+    names = FactorNames(base.declaration, base.retailer_names)
     keep = kept_labels(section.keep, names, place.key("keep"))
 
+    of_retailers = RetailerColumns(base.declaration)
     by_column: dict[str, Factor] = {}
 
     def name_of(header: str) -> str | None:
@@ -30,7 +31,7 @@ def read_scenario_table(source: object, section: SweepSection, base: Spec, place
 
     def could_be(headers: Sequence[str]) -> bool:
         columns = {wanted.split(header)[0] for header in headers} - {None}
-        is_retailers = has_all_retailer_columns(headers) and columns.isdisjoint(keep.values())
+        is_retailers = of_retailers.are_all_among(headers) and columns.isdisjoint(keep.values())
         return bool(columns.difference(keep.values())) and not is_retailers
 
     wanted = Wanted(name_of, could_be, next(iter(keep.values()), ""))
@@ -46,15 +47,17 @@ def read_scenario_table(source: object, section: SweepSection, base: Spec, place
     ]
     check_overlaps(headed)
     if not headed:
-        table.abandon("has no column that names a factor, such as setup_cost or demand.")
+        examples = (*base.declaration.chain_names[:1], *base.declaration.per_retailer_names[:1])
+        table.abandon(f"has no column that names a factor, such as {' or '.join(examples)}.")
     decimal = settle_decimal(grid, list(positions.values()), section.decimal, table)
     reader = TableReader(grid, positions, labels, decimal, allows_empty_cells=True)
     factors = tuple(factor for _, factor, _ in headed)
-    return Sweep("table", factors, keep=tuple(labels), table=scan_table(reader, factors, table))
+    scanned = scan_table(reader, factors, base.declaration, table)
+    return Sweep("table", factors, keep=tuple(labels), table=scanned)
 
 
 def _advice(header: str, names: FactorNames) -> str:
-    if is_output_name(header):
+    if names.is_result(header):
         return " It is named like an output column: rename it, and list it in keep as a label."
     return (
         f'{names.advice(header)} To carry it over as a label, add keep = ["{header}"] to [sweep].'

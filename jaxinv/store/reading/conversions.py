@@ -100,7 +100,8 @@ def to_dataset(
     size = math.prod(map(len, outer.values()))
     require_memory(size, values_each)
     axes = outer | {"retailer": np.array(spec.retailer_names, dtype=object)}
-    axes["n"] = np.array(shipment_counts(spec))
+    if spec.output.shipment_grid:  # an own model may have a factor of that name
+        axes["n"] = np.array(shipment_counts(spec))
 
     variables = {}
     for name, (table, column) in sources.items():
@@ -113,7 +114,7 @@ def to_dataset(
     dataset = xarray.Dataset(
         variables,
         coords={name: axis for name, axis in axes.items() if name in used},
-        attrs={"model": spec.model, "design": spec.sweep.design},
+        attrs={"model": spec.declaration.name, "design": spec.sweep.design},
     )
     return dataset.set_coords([name for name in factors if name in variables])
 

@@ -52,7 +52,8 @@ class Selection:
         if batches:
             return with_label_types(self.results, pa.Table.from_batches(batches))
         texts = dict.fromkeys(["factor", "retailer", "status"], pa.string())
-        types = {"scenario": pa.int64(), "shipments": pa.int32(), **texts}
+        wholes = dict.fromkeys(self.results.spec.declaration.whole_decisions, pa.int32())
+        types = {"scenario": pa.int64(), **wholes, **texts}
         return pa.schema((name, types.get(name, pa.float64())) for name in columns).empty_table()
 
 

@@ -86,7 +86,7 @@ class Results(Snapshot):
             "scenarios": f"{total:,}"
             if self.complete
             else f"unfinished: {len(self):,} of {total:,}",
-            "model": spec.model,
+            "model": spec.declaration.name,
             "design": spec.sweep.design,
             "factors": listed([factor.column for factor in spec.sweep.factors]),
             "retailers": listed(spec.retailer_names),

@@ -10,8 +10,7 @@ from typing import Any
 
 from jaxinv.errors import InputError, option
 from jaxinv.machine import is_writable
-from jaxinv.spec.resolved import Spec
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.integrity import StoredRun
 from jaxinv.store.layout import GATE, SCRATCH, TABLES, Span, listed_spans, part_path
 from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
@@ -25,7 +24,12 @@ _LISTED_DIFFERENCES = 20
 _EXTENSIBLE_DESIGNS = ("random", "sobol", "saltelli")
 _LONGEST_VALUE = 70  # characters; a factor may list a million values
 # Lists whose items have names: the key of the name, and what the spec's author calls the list.
-_NAMED_LISTS = {"retailers": ("name", "retailers"), "sweep.factors": ("column", "sweep.vary")}
+_NAMED_LISTS = {
+    "retailers": ("name", "retailers"),
+    "sweep.factors": ("column", "sweep.vary"),
+    "model.parameters": ("name", "model.parameters"),
+    "model.decisions": ("name", "model.decisions"),
+}
 
 
 def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) -> Manifest | None:
@@ -129,13 +133,30 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
     if before["design"] == after["design"] in _EXTENSIBLE_DESIGNS:
         samples = min(before["samples"], after["samples"])
         wanted = {**wanted, "sweep": {**after, "samples": samples}}
-    return list(_compare("", stored, wanted))
+    are_own = "declaration" in stored and "declaration" in wanted
+    return list(_compare("", _identity(stored, are_own), _identity(wanted, are_own)))
+
+
+def _identity(document: Mapping[str, Any], is_own: bool) -> dict[str, Any]:
+    """Two own models are the same whatever their files' names and their parameters' meanings."""
+    identity = dict(document)
+    declared = identity.pop("declaration", None)
+    if is_own:
+        parameters = [
+            {key: each[key] for key in ("name", "low", "high")}
+            for each in declared["chain"] + declared["per_retailer"]
+        ]
+        kept = {key: declared[key] for key in ("fingerprint", "decisions", "outputs")}
+        identity["model"] = kept | {"parameters": parameters}
+    return identity
 
 
 def _compare(place: str, stored: Any, wanted: Any) -> Iterator[str]:
     if stored == wanted:
         return
-    if place == "sweep.table.digests":
+    if place == "model.fingerprint":
+        yield "model: it has changed, or a constant or a function that it uses has"
+    elif place == "sweep.table.digests":
         changed = (name for name in {**stored, **wanted} if stored.get(name) != wanted.get(name))
         yield from (f"sweep.table: the values in its column {name!r}" for name in changed)
     elif place in _NAMED_LISTS:

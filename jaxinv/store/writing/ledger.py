@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from jaxinv.spec.document import to_document
-from jaxinv.spec.resolved import Spec
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.integrity import StoredRun
 from jaxinv.store.layout import MANIFEST, REPORT, TABLES, Span, listed_spans
@@ -18,6 +17,7 @@ from jaxinv.store.manifest import (
     Manifest,
     Progress,
     Sitting,
+    format_for,
     read_manifest,
     write_manifest,
 )
@@ -46,6 +46,7 @@ class Ledger:
             if manifest is None:
                 self._clear()
                 manifest = Manifest(
+                    format_version=format_for(self._spec),
                     progress=Progress(scenarios=scenario_count(self._spec)),
                     device=self._sitting.device,
                     versions=self._sitting.versions,
@@ -78,6 +79,10 @@ class Ledger:
         """Count a part that this sitting has written."""
         self._known.append(part)
         self._written += part.span.size
+
+    def add_doubt(self, doubt: str) -> None:
+        """Keep a warning about this sitting's scenarios, for whoever analyses them."""
+        self._sitting = self._sitting.model_copy(update={"doubt": doubt})
 
     def record(self) -> Manifest:
         """Bring the manifest up to date with the parts, including those of other shards."""

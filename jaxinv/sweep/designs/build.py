@@ -1,5 +1,6 @@
 """The design that a spec asks for."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from jaxinv.spec.resolved import Spec
@@ -9,6 +10,8 @@ from jaxinv.sweep.designs.rows import Design
 
 def build_design(spec: Spec, workdir: Path | None = None) -> Design:
     """Build the spec's design. `workdir` is a scratch folder that every worker can see."""
+    # A design goes to every worker, and has no use for a user's model or DataFrames.
+    spec = replace(spec, model=spec.declaration.name, own_solver=None, origin=None)
     if spec.sweep.design == "grid":
         return GridDesign(spec)
     if spec.sweep.design == "one_at_a_time":

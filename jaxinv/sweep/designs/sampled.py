@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxinv.spec.correlation import copula_matrix
-from jaxinv.spec.resolved import Distribution, Factor, Spec, Sweep, stored_values
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import Distribution, Factor, Spec, Sweep, scenario_count, stored_values
 from jaxinv.sweep.designs.distributions import quantiles
 from jaxinv.sweep.designs.points import EDGE, LatinHypercubePoints, RandomPoints, SobolPoints
 from jaxinv.sweep.designs.rows import Rows

@@ -14,8 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxinv.spec.document import to_document
-from jaxinv.spec.resolved import Spec
-from jaxinv.spec.size import scenario_count
+from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.spec.tables.replay import scenario_batches
 from jaxinv.store.integrity import open_file
 from jaxinv.sweep.designs.rows import Rows

@@ -1,0 +1,192 @@
+"""`solve` and what it returns, and the base case's best policy as the command shows it."""
+
+import math
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxinv.errors import InputError, warn
+from jaxinv.model.catalog import MODELS, PLANNING_MODEL
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.inputs import Chain, Retailers, declared_values
+from jaxinv.model.parameters import NamedParameter
+from jaxinv.model.protocol import OwnModel
+from jaxinv.model.scenario_axes import dims_and_coords
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.spec.load import as_spec
+from jaxinv.spec.model_key import model_argument
+from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.sweep.doubts import doubt_about_base_case
+from jaxinv.sweep.solvers import solver_for, solver_of
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """The best policy of each scenario. A missing result is NaN, and its n is 0.
+
+    Of shape `(...)`, a value per scenario: `status`, `joint_profit`, `manufacturer_profit` and
+    `line_utilization`. The other arrays have the shape `(..., k)`, a value per retailer.
+    `dims` names the axes of `...`, and `coords` holds the labels of those that came with any.
+
+    For a user's own model, the arrays beside the statuses and `joint_profit` are its decisions and
+    outputs. If it has no retailers, they too have the shape `(...)`.
+    """
+
+    model: str
+    names: tuple[str, ...]
+    joint_profit: NDArray[np.float64]
+    manufacturer_profit: NDArray[np.float64]
+    line_utilization: NDArray[np.float64]
+    shipments: NDArray[np.int32]
+    cycle_time: NDArray[np.float64]
+    shipment_quantity: NDArray[np.float64]
+    order_quantity: NDArray[np.float64]
+    material_quantity: NDArray[np.float64]
+    retailer_profit: NDArray[np.float64]
+    production_time: NDArray[np.float64]
+    production_cycle: NDArray[np.float64]
+    dims: tuple[Hashable, ...] = ()
+    coords: dict[Hashable, Any] = field(default_factory=dict)
+    _scenario_codes: NDArray[np.int8] = field(repr=False)
+    _retailer_codes: NDArray[np.int8] = field(repr=False)
+
+    @cached_property
+    def status(self) -> NDArray[np.str_]:
+        """Each scenario's status, such as "optimal" or "infeasible"."""
+        return np.array(STATUS_NAMES)[self._scenario_codes]
+
+    @cached_property
+    def retailer_status(self) -> NDArray[np.str_]:
+        """Each retailer's own status, of shape `(..., k)`."""
+        return np.array(STATUS_NAMES)[self._retailer_codes]
+
+
+class _OwnSolution(Solution):
+    """A `Solution` whose attributes are those that a user's own model declares."""
+
+    def __init__(self, **attributes: Any) -> None:
+        vars(self).update(attributes)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        return f"Solution({', '.join(shown)})"
+
+
+def solve(
+    chain: Chain | Mapping[str, Any] | Spec | str | os.PathLike[str],
+    retailers: Retailers | Mapping[str, Any] | None = None,
+    *,
+    model: str | OwnModel | None = None,
+) -> Solution:
+    """Find the best policy in one scenario, in an array of them, or in a spec's base case.
+
+    A number outside its parameter's domain is an error; in an array, it makes its scenario
+    "invalid".
+
+    Args:
+        chain: A `Chain`, or a mapping of the model's chain parameters to numbers or arrays. Or a
+            spec or its file, whose base case is then solved: `run` solves its sweep.
+        retailers: A `Retailers`, or a mapping like it, if the model has per-retailer parameters.
+        model: A built-in model's name, a `Model`, or "file.py:name". Required, but for a spec.
+    """
+    if isinstance(chain, Spec | str | os.PathLike):
+        if retailers is not None:
+            raise InputError("A spec has its own retailers. To change them, use spec.replace.")
+        spec = as_spec(chain, model)
+        chain, retailers = spec.chain, spec.retailers
+        declaration, own = spec.declaration, spec.own_solver
+    else:
+        _, declaration, own = model_argument(model)
+    solver = solver_of(declaration, own)
+    (given, shape, axes), names = declared_values(declaration, chain, retailers)
+    values = {
+        name: _as_batch(parameter, given[name], shape, name in declaration.per_retailer_names[:1])
+        for name, parameter in declaration.parameters.items()
+    }
+    optimum = solver.solve(values)
+    codes = optimum.scenarios["status"]
+    if codes.size and codes.min() > LAST_SOLVED:  # the model itself may be at fault
+        solver.check({name: value[:1] for name, value in values.items()})
+
+    def shaped(column: NDArray[Any], per_retailer: bool) -> Any:
+        return column.reshape(shape if per_retailer else shape[:-1])[()]
+
+    results = {n: shaped(optimum.retailers[n], bool(names)) for n in declaration.channel_columns}
+    for name in ("joint_profit", *declaration.totals):
+        results[name] = shaped(optimum.scenarios[name], per_retailer=False)
+    dims, coords = dims_and_coords(axes)
+    return (Solution if declaration.is_built_in else _OwnSolution)(
+        model=declaration.name,
+        names=names,
+        **results,
+        dims=dims,
+        coords=coords,
+        _scenario_codes=shaped(codes, per_retailer=False),
+        _retailer_codes=shaped(optimum.retailers["status"], bool(names)),
+    )
+
+
+def _as_batch(
+    parameter: NamedParameter, value: Any, shape: tuple[int, ...], spans_retailers: bool
+) -> NDArray[np.float64]:
+    """The value with its scenarios on one axis. That copies it only if it spans some of them.
+
+    One parameter must span the retailers, or the solver could not tell how many there are.
+    """
+    if isinstance(value, jax.core.Tracer):
+        raise InputError(
+            f"{parameter.name} is traced, but solve returns NumPy arrays. "
+            "Under jit, vmap or grad, use optimal_profit."
+        )
+    array = np.asarray(value, np.float64)
+    if array.ndim == 0 and (complaint := parameter.complaint(float(array))):
+        raise InputError(f"{parameter.name} {complaint}")
+    width = shape[-1] if spans_retailers else array.shape[-1] if array.ndim else 1
+    return np.broadcast_to(array, (*shape[:-1], width)).reshape(math.prod(shape[:-1]), width)
+
+
+def best_policy(spec: Spec) -> Record:
+    """The scenario's columns, and under "retailers" each retailer's. A missing result is NaN.
+
+    With no retailers, the decisions and outputs are the scenario's own.
+    """
+    declaration, solver = spec.declaration, solver_for(spec)
+    optimum = solver.solve(base_values(spec), costs=spec.output.costs)
+    if doubt := doubt_about_base_case(spec, solver):
+        warn(doubt)
+    scenario = {name: column[0].item() for name, column in optimum.scenarios.items()}
+    names = ["status", *declaration.channel_columns, *declaration.costs * spec.output.costs]
+    rows = zip(*(optimum.retailers[name][0].tolist() for name in names), strict=True)
+    channels = [_readable(dict(zip(names, row, strict=True)), declaration) for row in rows]
+    record = {"model": declaration.name} | _readable(scenario, declaration)
+    if not declaration.has_retailers:
+        return record | channels[0]
+    named = zip(spec.retailer_names, channels, strict=True)
+    return record | {"retailers": [{"name": name} | channel for name, channel in named]}
+
+
+def compare_models(spec: Spec) -> list[Record]:
+    """Each built-in model's best policy, with what it earns under the one whose books balance."""
+    records = [best_policy(replace(spec, model=model)) for model in MODELS]
+    judge = solver_for(replace(spec, model=PLANNING_MODEL))
+    for record in records:
+        policy = {
+            name: [retailer[name] or 0 for retailer in record["retailers"]]
+            for name in judge.declaration.decision_names
+        }
+        kept = judge.evaluate(base_values(spec), policy)
+        record["balanced_joint_profit"] = kept.scenarios["joint_profit"].item()
+    return records
+
+
+def _readable(row: Record, declaration: Declaration) -> Record:
+    missing = row.keys() & declaration.whole_decisions if row["status"] > LAST_SOLVED else ()
+    return row | dict.fromkeys(missing) | {"status": STATUS_NAMES[row["status"]]}
