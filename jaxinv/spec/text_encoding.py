@@ -36,7 +36,7 @@ _JOINING = re.compile("(?<=[^\\W_])[\xa0’´–—·](?=[^\\W_])")
 # Such as "€", "US£", "°C", "m²", "Nº" and "Acme®".
 _SIGN = re.compile("[A-Z]{0,2}[€£¥¢]|[–—•·×±§©½¼¾‰]|[nN]?[°ºª][CF]?|µ[gml]|c?m[²³]|[A-Za-z]+[®™]")
 # The accented letters of each language that Windows-1252 serves. A word keeps to one language.
-_ALPHABETS = ("äöüßé", "àâçéèêëîïôùûÿœ", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìíòóù", "æøåé", "åäöé")
+_ALPHABETS = ("äöüßé", "àâçéèêëîïôùûüÿœ", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìíòóù", "æøåé", "åäöé")
 # Where those languages never put a letter, but other code pages' letters land: Plzeň as Plzeò.
 _MISPLACED = re.compile(
     "[ìòù].|[aeou]ò|[^o]ñ$|ñ[^aeiouáéíóú]|õ(?!e)|ã(?![eos]|$)|è[aeiouy]|[aeo]è$|^è.|[æç]$|^[^a-z]{2,}$"

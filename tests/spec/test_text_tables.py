@@ -208,14 +208,14 @@ def dialects(draw):
     }
 
 
-FIGURES = st.builds(
+NUMBERS = st.builds(
     lambda digits, places: Decimal(digits).scaleb(-places), st.integers(0, 10**9), st.integers(0, 6)
 )
 LABELS = st.text('ab é,;"\n', max_size=6).map("<{}>".format)
 
 
 @settings(max_examples=80)
-@given(st.lists(st.tuples(LABELS, FIGURES, FIGURES), max_size=8), dialects())
+@given(st.lists(st.tuples(LABELS, NUMBERS, NUMBERS), max_size=8), dialects())
 def test_random_tables_in_random_dialects_read_back(table_spec, monkeypatch, rows, dialect):
     monkeypatch.setattr(delimited, "_BLOCK_LETTERS", dialect["block"])
     rows = [*rows, ("settles the mark", Decimal("0.0025"), Decimal(1))]
@@ -223,7 +223,7 @@ def test_random_tables_in_random_dialects_read_back(table_spec, monkeypatch, row
     text = io.StringIO()
     csv.writer(text, **dialect["writer"]).writerows(
         [*dialect["title"], ["case", "S", "u"]]
-        + [[label, *(spelt(figure, *style) for figure in figures)] for label, *figures in rows]
+        + [[label, *(spelt(value, *style) for value in values)] for label, *values in rows]
     )
     spec = load_spec(table_spec(text.getvalue().encode(dialect["encoding"]), KEEP))
     assert table_columns(spec) == {

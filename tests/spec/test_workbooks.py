@@ -137,7 +137,7 @@ def test_rival_sheets_need_a_choice(workbook, table_spec):
     assert "Did you mean 'New'?" in refusal(table_spec(path, "sheet = 'News'"))
 
 
-@pytest.mark.parametrize("last", [[3, ERROR], [None, ERROR]], ids=["beside a figure", "alone"])
+@pytest.mark.parametrize("last", [[3, ERROR], [None, ERROR]], ids=["beside a number", "alone"])
 def test_an_error_cell_is_never_taken_for_an_empty_one(workbook, table_spec, last):
     message = refusal(table_spec(workbook(Data=[[], ["S", "u"], [1, 2], last])))
     assert f"sheet 'Data', row 4, column 'u': holds the spreadsheet error '{ERROR}'" in message

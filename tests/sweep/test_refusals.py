@@ -89,7 +89,7 @@ def test_a_changed_table_is_refused_but_a_reformatted_one_is_not(tmp_path):
     run("demand\n1800\n1900\n", shard=(0, 2))
     with pytest.raises(jaxinv.InputError, match="its column 'demand'"):
         run("demand\n1800\n1901\n")
-    assert len(run("D\n1.8e3\n\n1900.0\n", shard=(0, 2))) == 1
+    assert len(run("D\n\n1.8e3\n1900.0\n", shard=(0, 2))) == 1
     assert list(run("demand\n1700\n1600\n", overwrite=True).to_pandas()["demand"]) == [1700, 1600]
 
 
