@@ -39,7 +39,8 @@ _SIGN = re.compile("[A-Z]{0,2}[€£¥¢]|[–—•·×±§©½¼¾‰]|[nN]?[�
 _ALPHABETS = ("äöüßé", "àâçéèêëîïôùûüÿœ", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìíòóù", "æøåé", "åäöé")
 # Where those languages never put a letter, but other code pages' letters land: Plzeň as Plzeò.
 _MISPLACED = re.compile(
-    "[ìòù].|[aeou]ò|[^o]ñ$|ñ[^aeiouáéíóú]|õ(?!e)|ã(?![eos]|$)|è[aeiouy]|[aeo]è$|^è.|[æç]$|^[^a-z]{2,}$"
+    "[ìòù].|[aeou]ò|[^o]ñ$|ñ[^aeiouáéíóú]|õ(?!e)|ã(?![eos]|$)|è[aeiouy]|[aeo]è$|^è.|[æç]$"
+    "|^(?!é+$)[^a-z]{2,}$"
 )
 _LIKELY_CODE_PAGES = ("cp1250", "cp1251", "cp1254", "big5", "gbk", "shift_jis", "euc_kr")
 _MOST_WORDS_SHOWN = 5

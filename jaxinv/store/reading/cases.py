@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinv.store.layout import Span
-from jaxinv.store.reading.snapshot import Snapshot, column_names, opened, take_rows
+from jaxinv.store.reading.snapshot import (
+    Snapshot,
+    column_names,
+    opened,
+    take_rows,
+    with_label_types,
+)
 
 
 class Case(NamedTuple):
@@ -29,7 +35,8 @@ def read_case(results: Snapshot, label: str, scenario: int) -> Case:
 
     def rows(table: str, each: int) -> list[dict[str, Any]]:
         numbers = scenario * each + np.arange(each)
-        return take_rows(results, table, column_names(results, table), numbers).to_pylist()
+        stored = take_rows(results, table, column_names(results, table), numbers)
+        return with_label_types(results, stored).to_pylist()
 
     own, retailers = rows("scenarios", 1), len(results.spec.retailer_names)
     return Case(label, own[0], rows("retailers", retailers) if retailers else own)
