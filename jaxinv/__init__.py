@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from jaxinv.analysis.simulator.simulation import Simulation
     from jaxinv.analysis.solution import Solution, solve
     from jaxinv.model.inputs import Chain, Retailers
+    from jaxinv.own.authoring import Model, Parameter, Real, Whole
+    from jaxinv.own.built_in_channel import channel
     from jaxinv.report.page.assembly import write_report
     from jaxinv.report.plots.distribution import plot_distribution
     from jaxinv.report.plots.rankings import plot_sobol, plot_tornado
@@ -35,6 +37,8 @@ _HOMES = {
     "analysis.simulate": ("simulate",),
     "analysis.simulator.simulation": ("Simulation",),
     "model.inputs": ("Chain", "Retailers"),
+    "own.authoring": ("Model", "Parameter", "Real", "Whole"),
+    "own.built_in_channel": ("channel",),
     "report.plots.distribution": ("plot_distribution",),
     "report.page.assembly": ("write_report",),
     "report.plots.rankings": ("plot_sobol", "plot_tornado"),
@@ -55,14 +59,19 @@ __all__ = [
     "InputError",
     "JaxinvError",
     "JaxinvWarning",
+    "Model",
+    "Parameter",
+    "Real",
     "Results",
     "Retailers",
     "Sensitivity",
     "Simulation",
     "Solution",
     "Spec",
+    "Whole",
     "__version__",
     "analyze",
+    "channel",
     "joint_profit",
     "load_spec",
     "open_results",

@@ -79,6 +79,19 @@ class Kernel:
         return _programs[key]
 
 
+def compile_once(recipe: Any, device: Device, *arguments: Any) -> Any:
+    """`recipe.traceable(platform)`, compiled by the first thread to ask while the others wait.
+
+    The recipe is hashable, and with the arguments' structure it settles their shapes.
+    """
+    key = (recipe, device, jax.tree.structure(arguments))
+    if key not in _programs:
+        with _compiling, jax.default_device(device):
+            if key not in _programs:
+                _programs[key] = _compile(recipe.traceable(device.platform), device, arguments)
+    return _programs[key]
+
+
 def block_size(platform: str) -> int:
     """The number of channels in a block."""
     return _CPU_BLOCK if platform == "cpu" else _ACCELERATOR_BLOCK
