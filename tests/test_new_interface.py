@@ -1,0 +1,46 @@
+"""What has joined release 1's interface. With its pins, these are exactly what is public."""
+
+import pytest
+
+import jaxinv
+from tests import test_public_interface as release_1
+from tests.test_public_interface import bare_signature, flags, members, resolve
+
+FUNCTIONS = {
+    "Model": (
+        "(*, profit, decisions, parameters=<factory>, constraints=None, outputs=None, "
+        "extends=None, starts=None)"
+    ),
+    "Parameter": "(*, low=None, high=None, meaning='', per_retailer=False)",
+    "Real": "(low, high)",
+    "Spec.replace": "(self, **changes)",
+    "Whole": "(low, high)",
+    "channel": "(cycle_time, shipments, p, *, model=None)",
+    "run": (
+        "(spec, out=None, *, overwrite=False, chunk_size=None, device=None, client=None, "
+        "shard=None, progress=None, wait=None)"
+    ),
+    "solve": "(chain, retailers=None, *, model=None)",
+}
+CLASSES = {"Solution": "dims coords"}
+COMMANDS = {"run": "--wait"}
+
+
+def test_nothing_else_is_public():
+    pins = [*FUNCTIONS, *release_1.FUNCTIONS, *release_1.CLASSES, *release_1.ERRORS]
+    assert set(jaxinv.__all__) == {name.partition(".")[0] for name in pins} | {"__version__"}
+    assert flags() == {
+        name: {*release_1.COMMANDS.get(name, "").split(), *COMMANDS.get(name, "").split()}
+        for name in release_1.COMMANDS | COMMANDS
+    }
+
+
+@pytest.mark.parametrize(("name", "signature"), (release_1.FUNCTIONS | FUNCTIONS).items())
+def test_a_signature(name, signature):
+    assert str(bare_signature(name)) == signature
+    assert resolve(name).__doc__
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_a_classes_members(name):
+    assert set(CLASSES[name].split()) <= members(name)
