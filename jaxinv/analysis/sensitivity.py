@@ -31,8 +31,9 @@ class Sensitivity:
       `shipment_quantity_derivative` and `shipment_quantity_elasticity`. A retailer's own parameter
       moves no other retailer's policy, and so has one row.
     - `switch_points`: `parameter`, `value`, `direction` ("below" or "above"), `switch_point`,
-      `event` ("shipments", "infeasible", "unbounded", or "none" as far as `searched_to`), and for a
-      change of shipments the `retailer`, `shipments_before` and `shipments_after`.
+      `event` ("shipments", "line_overloaded", "infeasible", "unbounded", or "none" as far as
+      `searched_to`), and for a change of shipments the `retailer`, `shipments_before` and
+      `shipments_after`. `overload_point` is where the line's overload begins or ends.
 
     A user's own model has its real decisions and its outputs in `policy`, and its whole decisions
     in place of `shipments`. If it has none, an `event` is any change of status, such as

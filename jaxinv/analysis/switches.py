@@ -1,6 +1,7 @@
 """Switch points: how far one parameter can move before a best whole decision, such as n, does.
 
 A model with no whole decisions switches only where its status changes, as on reaching a bound.
+Where each retailer has a run of its own, overloading the line is a switch too.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.parameters import gross_demand, line_rate
 from jaxinv.model.protocol import Optimum, Solver
-from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
+from jaxinv.model.status import LAST_SOLVED, OVERLOADED, STATUS_NAMES, Status
 from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
 
 Indices = NDArray[np.intp]
@@ -48,6 +49,8 @@ def switch_points(spec: Spec, solver: Solver, base: Optimum) -> dict[str, list[A
     chain_names = np.repeat(declaration.chain_names, 2)
     own_names = np.repeat(per_retailer, 2 * len(before))
     owners = np.tile(np.repeat(np.arange(len(before)), 2), len(per_retailer))
+    can_overload = "line_utilization" in declaration.totals
+    is_overloaded = base.scenarios["status"][0] == Status.LINE_OVERLOADED
 
     def try_chain(searches: Indices, tried: Floats) -> _Change:
         optimum = solver.solve(_moved(values, chain_names[searches], tried))
@@ -56,12 +59,16 @@ def switch_points(spec: Spec, solver: Solver, base: Optimum) -> dict[str, list[A
         return _Change(optimum.scenarios["status"], first, marks[np.arange(len(first)), first])
 
     def try_own(searches: Indices, tried: Floats) -> _Change:
-        # The other retailers matter only through the demand that they put on the line.
+        # The other retailers matter only through the demand and the runs that they put on the line.
         owner = owners[searches]
         own = values | {name: values[name][0, owner, None] for name in per_retailer}
         moved = _moved(own, own_names[searches], tried)
         optimum = solver.solve(moved)
         status = optimum.scenarios["status"]
+        if can_overload:
+            loads = (base.retailers["production_time"] / base.retailers["production_cycle"])[0]
+            load = optimum.scenarios["line_utilization"] + (loads.sum() - loads)[owner]
+            status = np.where(load > OVERLOADED, np.int8(Status.LINE_OVERLOADED), status)
         if declaration.has_line:
             demands = gross_demand(values)[0]
             needed = gross_demand(moved)[:, 0] + (demands.sum() - demands)[owner]
@@ -72,7 +79,11 @@ def switch_points(spec: Spec, solver: Solver, base: Optimum) -> dict[str, list[A
     for names, trial in ((chain_names, try_chain), (own_names, try_own)):
         if names.size:
             levels = np.hstack([values[name][0] for name in dict.fromkeys(names)]).repeat(2)
-            for column, rows in _search(spec, before, names, levels, trial).items():
+            steps = _steps(declaration, names, levels)
+            found = _first_switches(spec, before, is_overloaded, levels, steps, trial)
+            if can_overload:
+                found["overload_point"] = _overload_points(is_overloaded, levels, steps, trial)
+            for column, rows in found.items():
                 columns.setdefault(column, []).extend(rows)
     return columns
 
@@ -91,18 +102,19 @@ def _moved(values: dict[str, Floats], names: NDArray[np.str_], tried: Floats) ->
     }
 
 
-def _search(
-    spec: Spec, before: Integers, names: NDArray[np.str_], levels: Floats, trial: _Trial
-) -> dict[str, list[Any]]:
-    """Step outwards until something changes, then bisect. Even searches go down, odd ones up."""
+def _nearest(
+    levels: Floats, steps: Floats, trial: _Trial, counts: Callable[[_Change], NDArray[np.bool_]]
+) -> tuple[Floats, _Change]:
+    """Step outwards until a change `counts` or the optimum is lost, then bisect.
+
+    Returns each search's first value beyond the change, NaN if it met none, and what holds there.
+    """
 
     def narrow(searches: Indices, tried: Floats) -> None:
         change = trial(searches, tried)
-        changed = (change.marks != before[change.channel]).any(axis=1)
-        changed |= change.status > LAST_SOLVED
+        changed = counts(change) | (change.status > LAST_SOLVED)
         beyond[searches[changed]], within[searches[~changed]] = tried[changed], tried[~changed]
 
-    steps = _steps(spec.declaration, names, levels)
     within, beyond = levels.astype(float), np.full(len(levels), np.nan)
     for step in steps.T:
         if (searches := np.flatnonzero(np.isnan(beyond) & (step != within))).size:
@@ -112,11 +124,37 @@ def _search(
         if not (searches := np.flatnonzero(wide)).size:
             break
         narrow(searches, (within + beyond)[searches] / 2)
+    return beyond, trial(np.arange(len(levels)), np.where(np.isnan(beyond), levels, beyond))
 
+
+def _overload_points(
+    is_overloaded: bool, levels: Floats, steps: Floats, trial: _Trial
+) -> list[float]:
+    """Where an overload begins, or the base case's ends, however many switches come first."""
+
+    def counts(change: _Change) -> NDArray[np.bool_]:
+        return np.not_equal(change.status == Status.LINE_OVERLOADED, is_overloaded)
+
+    beyond, change = _nearest(levels, steps, trial, counts)
+    return np.where(change.status > LAST_SOLVED, np.nan, beyond).tolist()
+
+
+def _first_switches(
+    spec: Spec, before: Integers, is_overloaded: bool, levels: Floats, steps: Floats, trial: _Trial
+) -> dict[str, list[Any]]:
+    """The columns that describe each search's first event. Even searches go down, odd ones up."""
+
+    def has_switched(change: _Change) -> NDArray[np.bool_]:
+        return np.any(change.marks != before[change.channel], axis=1)
+
+    def counts(change: _Change) -> NDArray[np.bool_]:
+        overloads = (change.status == Status.LINE_OVERLOADED) & (not is_overloaded)
+        return has_switched(change) | overloads
+
+    beyond, change = _nearest(levels, steps, trial, counts)
     found = ~np.isnan(beyond)
-    change = trial(np.arange(len(levels)), np.where(found, beyond, levels))
     whole, old = spec.declaration.whole_decisions, before[change.channel]
-    switches = found & (change.status <= LAST_SOLVED)
+    switches = found & has_switched(change) & (change.status <= LAST_SOLVED)
     statuses = np.array(STATUS_NAMES, object)
     switched = (
         np.array(whole, object)[(change.marks != old).argmax(axis=1)]

@@ -44,7 +44,7 @@ def test_all_32_parameters_are_ranked_and_their_slopes_match_differences(found):
 
 
 def test_the_policy_holds_up_to_each_switch_point_and_changes_just_beyond(found):
-    assert {"shipments", "infeasible", "none"} == set(found.switch_points["event"])
+    assert {"shipments", "line_overloaded", "none"} == set(found.switch_points["event"])
     for row in found.switch_points.itertuples():
         outward = 1e-7 if row.direction == "above" else -1e-7
         end = row.searched_to if row.event == "none" else row.switch_point * (1 - outward)
@@ -55,8 +55,8 @@ def test_the_policy_holds_up_to_each_switch_point_and_changes_just_beyond(found)
             assert np.isnan(row.switch_point)
             continue
         beyond = solve_with(row.parameter, [row.switch_point * (1 + outward)])
-        if row.event == "infeasible":
-            assert beyond.status == "infeasible"
+        if row.event in ("infeasible", "line_overloaded"):
+            assert beyond.status == row.event
         else:
             count = beyond.shipments[0, EXAMPLE.retailer_names.index(row.retailer)]
             assert count == row.shipments_after != row.shipments_before
@@ -81,6 +81,27 @@ def test_one_retailers_demand_stops_where_the_whole_chain_becomes_infeasible():
     )
     assert row["event"] == "infeasible"
     assert row["switch_point"] == pytest.approx((3880 - 1500 / 0.899) * 0.916)
+
+
+@pytest.mark.parametrize(("rate", "is_overloaded"), [(5000, False), (3950, True)])
+def test_the_overload_point_is_where_the_whole_chains_load_passes_one(rate, is_overloaded):
+    spec = with_overrides(EXAMPLE, assignments=[f"production_rate={rate}"])
+    found = jaxinv.sensitivity(spec)
+    assert (found.status == "line_overloaded") == is_overloaded
+    points = found.switch_points.dropna(subset="overload_point")
+    assert {"production_rate", "demand_at_r1", "demand_at_r2"} <= set(points.parameter)
+    for row in points.itertuples():
+        outward = 1e-9 if row.direction == "above" else -1e-9
+        sides = row.overload_point * np.array([1 - outward, 1 + outward])
+        overloads = solve_with(row.parameter, sides, spec).line_utilization > 1 + 1e-9
+        assert list(overloads) == [is_overloaded, not is_overloaded], row
+
+
+def test_an_overload_that_comes_before_any_other_switch_is_the_event():
+    spec = with_overrides(EXAMPLE, assignments=["setup_cost=0", "A_M=0", "production_rate=4200"])
+    rows = jaxinv.sensitivity(spec).switch_points
+    row = rows.set_index(["parameter", "direction"]).loc["demand_at_r1", "above"]
+    assert (row["event"], row["switch_point"]) == ("line_overloaded", row["overload_point"])
 
 
 def test_a_base_case_with_no_optimum_is_refused():
