@@ -22,7 +22,7 @@ FUNCTIONS = {
     ),
     "solve": "(chain, retailers=None, *, model=None)",
 }
-CLASSES = {"Solution": "dims coords"}
+CLASSES = {"Analysis": "kept_policy kept_statuses", "Spec": "plan words", "Solution": "dims coords"}
 COMMANDS = {"run": "--wait"}
 
 

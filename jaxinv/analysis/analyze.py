@@ -10,13 +10,13 @@ import pandas as pd
 
 from jaxinv.analysis.measures.main_effects import main_effects_section
 from jaxinv.analysis.measures.policies import policies_section
-from jaxinv.analysis.measures.risk import Summary, risk_section, summarize
+from jaxinv.analysis.measures.risk import Summary, regret_of, risk_section, summarize
 from jaxinv.analysis.measures.section import Section, portion
 from jaxinv.analysis.measures.streams import Reader
 from jaxinv.analysis.measures.swings import swings_section
 from jaxinv.errors import JaxinvWarning
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
-from jaxinv.spec.resolved import SAMPLED_DESIGNS
+from jaxinv.spec.resolved import SAMPLED_DESIGNS, kept_policy_name
 from jaxinv.store.phrases import listed
 from jaxinv.store.reading.results import Results, finished_results
 
@@ -35,9 +35,13 @@ class Analysis:
             what cannot be ranked.
         statuses: `status`, `scenarios`, `share`, for each status that occurs.
         risk: A row for `joint_profit` and, if stored, for `regret`: `output`, `scenarios`,
-            `null_share`, `mean`, `sd`, `min`, the exact quantiles `p01`, `p05`, `p25`, `p50`,
-            `p75`, `p95` and `p99`, `max`, and `worst_5_percent_mean`.
-        histograms: `output`, `left`, `right`, `scenarios`, `null_share`, a row for each bin.
+            `null_share`, `overloaded_share`, `mean`, `sd`, `min`, the exact quantiles `p01`, `p05`,
+            `p25`, `p50`, `p75`, `p95` and `p99`, `max`, and `worst_5_percent_mean`. The policy
+            that overloads the line is the best for profit, and the kept one for regret.
+        histograms: `output`, `left`, `right`, `scenarios` and those two shares, for each bin.
+        kept_policy: Whose regret it is: "today's plan" or "the base case's policy". Else empty.
+        kept_statuses: With regret: `kept_status`, `scenarios`, `share`, and `share_of_worst`,
+            which is among the 5% with the highest regret.
         policies: `shipments` (a tuple with every retailer's n), `scenarios`, `share`, with the
             policy that is best most often first. Shares are of the scenarios with results.
         shipments: The same for each retailer alone: `retailer`, `shipments`, `scenarios`, `share`.
@@ -68,6 +72,8 @@ class Analysis:
     histograms: pd.DataFrame
     policies: pd.DataFrame
     shipments: pd.DataFrame
+    kept_policy: str = ""
+    kept_statuses: pd.DataFrame = field(default_factory=pd.DataFrame)
     indices: pd.DataFrame = field(default_factory=pd.DataFrame)
     interactions: pd.DataFrame = field(default_factory=pd.DataFrame)
     dgsm: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -113,6 +119,7 @@ def analyze_finished_rows(results: Results) -> Analysis:
     return Analysis(
         design=results.spec.sweep.design,
         scenarios=len(results),
+        kept_policy=kept_policy_name(results.spec) if results.spec.output.regret else "",
         notes=(
             *results.manifest.doubts[:1],
             *(note for section in sections for note in section.notes),
@@ -141,7 +148,7 @@ def _measure(reader: Reader, pool: Executor) -> list[Section]:
     spec = reader.spec
     policies, regret, indices = pool.submit(policies_section, reader), None, []
     if spec.output.regret:
-        regret = pool.submit(summarize, lambda: reader.values("regret"), high_is_bad=True)
+        regret = pool.submit(regret_of, reader)
     if spec.sweep.design == "saltelli":
         from jaxinv.analysis.measures.indices import indices_section  # loads SciPy
 
@@ -149,7 +156,7 @@ def _measure(reader: Reader, pool: Executor) -> list[Section]:
     profit = summarize(lambda: reader.values("joint_profit"), high_is_bad=False)
     effects = _effects_on_profit(reader, profit)
     return [
-        risk_section(reader.scenarios, profit, regret.result() if regret else None),
+        risk_section(reader, profit, *(regret.result() if regret else (None, None))),
         *(future.result() for future in indices),
         *effects,
         policies.result(),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxinv.analysis.analyze import Analysis
 
 _INDEX_COLUMNS = ["first_order", "first_order_conf", "total_order", "total_order_conf"]
-_SHARE_COLUMNS = ("share", "null_share", "variance_share")
+_SHARE_COLUMNS = ("share", "null_share", "variance_share", "share_of_worst")
 # The terminal gets a screenful of each table, and --json gets every row.
 _ROWS_SHOWN = 40
 _POLICIES_SHOWN = 10
@@ -50,8 +50,9 @@ def _document(analysis: Analysis) -> dict[str, Any]:
 def _show(analysis: Analysis) -> None:
     say(f"Design: {analysis.design}. Scenarios: {analysis.scenarios:,}.")
     _show_frame("Statuses", analysis.statuses)
-    risk = analysis.risk.assign(null_share=_percents(analysis.risk["null_share"]))
+    risk = analysis.risk.assign(**analysis.risk.filter(like="_share").apply(_percents))
     _show_frame("Risk", risk.set_index("output").T.reset_index(names="statistic"))
+    _show_frame(f"Whether {analysis.kept_policy} can be run", analysis.kept_statuses)
     if not analysis.indices.empty:
         _show_indices(analysis)
     _show_frame("Derivative-based measures (DGSM) of joint profit", analysis.dgsm)

@@ -23,6 +23,7 @@ Assignments = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="Change a base value. May be repeated."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+Full = Annotated[bool, typer.Option("--full", help="Show everything, beyond one screen.")]
 
 
 def base_case(spec_file: Path, model: str | None, assignments: list[str] | None) -> Spec:

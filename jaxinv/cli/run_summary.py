@@ -1,19 +1,26 @@
 """What `jaxinv run` prints at its end: what it did, what it found, and what to do next."""
 
+import math
+
 from jaxinv.cli.progress import RunProgress
-from jaxinv.cli.terminal import as_argument, note, say, show_table
+from jaxinv.cli.terminal import as_argument, cell_text, note, say, say_wrapped, show_table, wrapped
 from jaxinv.model.naming import at_retailer
+from jaxinv.spec.resolved import kept_policy_name
+from jaxinv.store.contents import has_kept_status
 from jaxinv.store.phrases import counted, percent
 from jaxinv.store.reading.cases import extreme_cases
 from jaxinv.store.reading.results import Results
+from jaxinv.store.reading.snapshot import read_batches
 
 # The table of extremes stays within a screen, whatever the run has.
 _SHOWN_FACTORS, _SHOWN_RETAILERS = 10, 4
+# What a screen has left beside the longest status, a count of billions and a share.
+_MEANING_COLUMNS = 34
 
 
 def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int] | None) -> None:
     """Print the summary of a run, or of a shard whose run still waits for others."""
-    say(_work_done(results, progress, shard))
+    say_wrapped(_work_done(results, progress, shard))
     if not results.complete:
         say(
             f"{results.path} now holds {len(results):,} of "
@@ -28,9 +35,11 @@ def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int]
         f"design {spec.sweep.design}",
         *([counted(len(spec.retailer_names), "retailer")] if spec.retailer_names else []),
     ]
-    say(f"{results.path} is complete: {', '.join(facts)}.\n")
+    say_wrapped(f"{results.path} is complete: {', '.join(facts)}.\n")
     _show_statuses(results)
     _show_extremes(results)
+    if has_kept_status(spec):
+        _show_regret(results)
     folder = results.path.as_posix()
     say("\nLoad the results:")
     say(f"  jaxinv.open_results({folder!r}).to_pandas()")
@@ -58,11 +67,34 @@ def _show_statuses(results: Results) -> None:
     meaning_of = declaration.meaning_of
     show_table(
         ["status", "meaning", "scenarios", "share"],
-        [(name, meaning_of(name), n, percent(n / len(results))) for name, n in counts.items()],
+        [
+            (name, wrapped(meaning_of(name), _MEANING_COLUMNS), n, percent(n / len(results)))
+            for name, n in counts.items()
+        ],
         labels=2,
     )
     if "not_converged" in counts and declaration.is_built_in:
         note("Warning: the solver failed on some scenarios. Please report this, with the spec.")
+
+
+def _show_regret(results: Results) -> None:
+    from jaxinv.store.reading.kept import KEPT_COLUMNS, tally  # pyarrow's compute is slow to load
+
+    spec, kept = results.spec, tally(read_batches(results, "scenarios", KEPT_COLUMNS))
+    policy = kept_policy_name(spec)
+    if math.isnan(kept.mean_regret):
+        say_wrapped(f"\n{policy.capitalize()} can be run in no scenario that has a best policy.")
+        return
+    unit = spec.words.money_rate if spec.declaration.has_line else spec.words.money
+    loss = f"{cell_text(kept.mean_regret)} {unit}".rstrip()
+    say_wrapped(f"\nKeeping {policy} loses {loss} on average.")
+    troubles = {
+        "line_overloaded": "counts the {} of scenarios in which it overloads the line",
+        "infeasible": "leaves out the {} of scenarios in which it cannot be run",
+    }
+    for status, words in troubles.items():
+        if count := kept.statuses[status]:
+            say_wrapped(f"That {words.format(percent(count / len(results)))}.")
 
 
 def _show_extremes(results: Results) -> None:

@@ -6,15 +6,19 @@ import os
 import shlex
 import subprocess
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+# What every terminal has room for.
+SCREEN_COLUMNS = 80
 # More retailers than this do not fit side by side on a screen.
 MOST_SIDE_BY_SIDE = 6
 # Wide enough that no table is ever cut or wrapped on its way into a file or a pipe.
@@ -32,6 +36,22 @@ def plain(text: str) -> str:
 def say(text: str = "") -> None:
     """Print a result, to stdout."""
     print(plain(text))
+
+
+def wrapped(text: str, width: int = SCREEN_COLUMNS) -> str:
+    """`text` with its lines broken between words. What follows a break keeps the line's indent."""
+    lines = []
+    for line in text.split("\n"):
+        indent = " " * (len(line) - len(line.lstrip(" -")))
+        lines += textwrap.wrap(
+            line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        ) or [""]
+    return "\n".join(lines)
+
+
+def say_wrapped(text: str) -> None:
+    """Print sentences within the screen's width."""
+    say(wrapped(text))
 
 
 def note(text: str) -> None:
@@ -62,6 +82,15 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels:
     for row in rows:
         table.add_row(*(Text(plain(cell_text(cell))) for cell in row))
     Console(width=_UNLIMITED_WIDTH).print(table)
+
+
+def fits(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> bool:
+    """Whether `show_table` would keep this table within the screen's width."""
+    widths = [
+        max(cell_len(line) for cell in column for line in plain(cell_text(cell)).split("\n"))
+        for column in zip(headers, *rows, strict=True)
+    ]
+    return sum(widths) + 2 * (len(widths) - 1) <= SCREEN_COLUMNS
 
 
 def say_rows_left_out(rows: int, shown: int) -> None:

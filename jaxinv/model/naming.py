@@ -10,7 +10,15 @@ from jaxinv.model.parameters import NamedParameter
 
 GRADIENT_PREFIX = "d_joint_profit_d_"
 # The columns that any run may have.
-COMMON_COLUMNS = ("scenario", "retailer", "factor", "status", "joint_profit", "regret")
+COMMON_COLUMNS = (
+    "scenario",
+    "retailer",
+    "factor",
+    "status",
+    "joint_profit",
+    "regret",
+    "kept_status",
+)
 # What stands beside each kind of name: in a spec, in `solve`'s result, or in an analysis's tables.
 _OF_A_SOLUTION = (
     *("model", "name", "names", "retailers", "retailer_status"),

@@ -23,6 +23,8 @@ LAST_SOLVED = Status.LINE_OVERLOADED
 LAST_WITH_FIGURES = LAST_SOLVED
 # Line utilization above this is an overload. One channel on its bound uses exactly all of the line.
 OVERLOADED = 1 + 1e-9
+# Whether a given policy can be run in a scenario, from best to worst.
+KEPT_STATUSES = ("feasible", "line_overloaded", "infeasible")
 
 STATUS_MEANINGS = {
     "optimal": "the best policy, inside the feasible set",

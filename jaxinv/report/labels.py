@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxinv.store.phrases import MISSING
 
-TITLES = {"joint_profit": "Best joint profit", "regret": "Regret of keeping the base case's policy"}
+TITLES = {"joint_profit": "Best joint profit"}
 
 # Between these sizes, plain digits are easier to read than an exponent.
 _PLAIN_FROM, _PLAIN_BELOW = 1e-4, 1e12
@@ -16,6 +16,11 @@ _PLAIN_FROM, _PLAIN_BELOW = 1e-4, 1e12
 _MOST_DIGITS = 15
 # Room for `material_deterioration`, or for a parameter at a retailer with a short name.
 _LONGEST_NAME = 40
+
+
+def regret_title(kept_policy: str) -> str:
+    """What stands above a plot of regret."""
+    return f"Regret of keeping {kept_policy}"
 
 
 def number(value: float | None, digits: int = 4) -> str:

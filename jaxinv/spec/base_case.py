@@ -1,10 +1,11 @@
-"""The model, chain and retailers of a spec, merged along its line of `extends`.
+"""The model, chain, retailers, plan and words of a spec, merged along its line of `extends`.
 
 Where that line is broken, nothing is reported as missing: the lost file may well have it.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,14 @@ from jaxinv.spec.files import find_file
 from jaxinv.spec.lineage import Layer, is_data_frame, is_side_by_side
 from jaxinv.spec.model_key import ChosenModel, choose_model, is_own
 from jaxinv.spec.names import FactorNames, check_retailer_names, check_wide_names, retailer_name
+from jaxinv.spec.plan_section import PLAN_COLUMNS, plan_keys, read_plan
 from jaxinv.spec.problems import Place, attempt, shown
-from jaxinv.spec.resolved import Spec, base_values
-from jaxinv.spec.schema import RetailerFile, TableOptions
+from jaxinv.spec.resolved import Plan, Spec, base_values
+from jaxinv.spec.schema import RetailerFile, TableOptions, UnitsSection
 from jaxinv.spec.validation import parameter_value, unknown_key, validated
+from jaxinv.spec.words import Words
 
-# Each retailer's parameters, by its name.
+# Each retailer's parameters and any plan columns, by its name.
 RetailerValues = dict[str, dict[str, float]]
 
 
@@ -36,8 +39,10 @@ def read_base_case(lineage: Sequence[Layer], model: object, table: object) -> Sp
     declaration, place = chosen.declaration, lineage[0].place
     chain = _read_chain(lineage, declaration)
     retailers: RetailerValues = {}
+    plan = None
     with attempt():
-        retailers = _read_retailers(lineage, declaration, table)
+        retailers, given_at = _read_retailers(lineage, declaration, table)
+        plan = _read_plan(lineage, declaration, retailers, given_at, model)
     check_wide_names(declaration, list(retailers), place.key("retailers"))
     stating = _stating_model(lineage)
     replaces_own = model is not None and declaration.is_built_in and is_own(stating.content.model)
@@ -55,13 +60,19 @@ def read_base_case(lineage: Sequence[Layer], model: object, table: object) -> Sp
             name: tuple(values.get(name, math.nan) for values in retailers.values())
             for name in declaration.per_retailer_names
         },
+        plan=plan,
+        words=_read_words(lineage),
     )
 
 
 def base_case_keys(spec: Spec) -> dict[str, Any]:
     """The keys from which `read_base_case` gives the spec's base case again."""
     own = ChosenModel(spec.model, spec.declaration)
+    units = asdict(spec.words)
     return {
+        "title": units.pop("title"),
+        "units": units,
+        "plan": spec.plan and plan_keys(spec.plan, spec.retailer_names),
         "model": spec.model if spec.declaration.is_built_in else own,
         "chain": dict(spec.chain_values),
         "retailers": {"names": spec.retailer_names, **spec.retailer_values}
@@ -103,6 +114,47 @@ def _stating_model(lineage: Sequence[Layer]) -> Layer:
     return next((layer for layer in lineage if layer.content.model is not None), lineage[0])
 
 
+def _read_words(lineage: Sequence[Layer]) -> Words:
+    """Each word from the nearest layer that gives it."""
+    words: dict[str, str] = {}
+    for layer in reversed(lineage):
+        units = validated(UnitsSection, layer.content.units, layer.place.key("units"))
+        given = {"title": layer.content.title, **vars(units)}
+        words |= {key: word for key, word in given.items() if word is not None}
+    return Words(**words)
+
+
+def _read_plan(
+    lineage: Sequence[Layer],
+    declaration: Declaration,
+    retailers: RetailerValues,
+    given_at: int,
+    model: object,
+) -> Plan | None:
+    """Today's plan. An own model refuses one that is written for it, and drops any other."""
+    columns = {
+        decision: {name: values[column] for name, values in retailers.items() if column in values}
+        for column, decision in PLAN_COLUMNS.items()
+        if column not in declaration.parameters
+        and any(column in values for values in retailers.values())
+    }
+    if declaration.is_built_in:
+        return read_plan(lineage, list(retailers), columns, given_at)
+    reason = f"{declaration.name} is an own model, and only a built-in one takes a plan."
+    is_inherited = model is not None
+    for layer in lineage:
+        if layer.content.plan is False:
+            return None
+        if layer.content.plan is not None:
+            if not is_inherited:
+                layer.place.key("plan").abandon(f"{reason} Remove it.")
+            break
+        is_inherited |= layer.content.model is not None
+    if columns or any(layer.content.plan for layer in lineage):
+        lineage[0].place.key("plan").warn(f"is left out: {reason} To say so, set plan = false.")
+    return None
+
+
 def _read_chain(lineage: Sequence[Layer], declaration: Declaration) -> dict[str, float]:
     """Each chain parameter from the nearest layer that gives it."""
     values: dict[str, float] = {}
@@ -117,9 +169,13 @@ def _read_chain(lineage: Sequence[Layer], declaration: Declaration) -> dict[str,
 
 def _read_retailers(
     lineage: Sequence[Layer], declaration: Declaration, table: object
-) -> RetailerValues:
-    """The nearest layer's retailers, or its amendments to those that it inherits."""
+) -> tuple[RetailerValues, int]:
+    """The nearest layer's retailers, or its amendments to those that it inherits.
+
+    Also the position of the layer that gave them before any amendment, which is -1 for `table`.
+    """
     retailers: RetailerValues = {}
+    given_at = -1
     place = lineage[0].place.key("retailers")
     givers = [layer for layer in lineage if layer.content.retailers is not None]
     if not declaration.has_retailers:
@@ -129,20 +185,28 @@ def _read_retailers(
                 f"{declaration.name} has no per-retailer parameter, so it takes no retailers. "
                 "Remove them, or declare a parameter with per_retailer=True."
             )
-        return retailers
+        return retailers, given_at
     if table is not None:
         retailers = _from_table(table, TableOptions(), declaration, lineage[0].place)
     else:
-        for layer in reversed(givers):
-            place = layer.place.key("retailers")
-            retailers = _amended(retailers, layer, declaration, place)
+        for position, layer in reversed(list(enumerate(lineage))):
+            if layer.content.retailers is not None:
+                place, inherited = layer.place.key("retailers"), retailers
+                retailers = _amended(inherited, layer, declaration, place)
+                if _is_table(layer) or retailers.keys() != inherited.keys():
+                    given_at = position
         if not lineage[-1].is_root:
             place.abandon()
     if not retailers:
         place.abandon("there are none. Add a [[retailers]] section for each, or name a file.")
     for name, values in retailers.items():
         _check_complete(values, declaration.per_retailer_names, place.key(name))
-    return retailers
+    return retailers, given_at
+
+
+def _is_table(layer: Layer) -> bool:
+    written = layer.content.retailers
+    return is_data_frame(written) or (isinstance(written, dict) and "file" in written)
 
 
 def _amended(
@@ -178,7 +242,8 @@ def _merged(
     """A list that leaves values out amends the retailers that it names. Any other replaces them."""
     essentials = set(retailer_essentials(declaration))
     if listed.keys() <= inherited.keys() and any(
-        (essentials | inherited[name].keys()) - values.keys() for name, values in listed.items()
+        (essentials | inherited[name].keys()) - values.keys() - PLAN_COLUMNS.keys()
+        for name, values in listed.items()
     ):
         return {name: values | listed.get(name, {}) for name, values in inherited.items()}
     return listed

@@ -1,6 +1,7 @@
-"""A spec as JSON data: everything that determines the results, and nothing else."""
+"""A spec as JSON data: what determines its results, and apart from that what describes them."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from jaxinv.errors import InputError
@@ -12,11 +13,13 @@ from jaxinv.spec.resolved import (
     Factor,
     Levels,
     Output,
+    Plan,
     Range,
     ScenarioTable,
     Spec,
     Sweep,
 )
+from jaxinv.spec.words import Words
 
 
 def to_document(spec: Spec) -> dict[str, Any]:
@@ -30,6 +33,7 @@ def to_document(spec: Spec) -> dict[str, Any]:
             {"name": name} | {key: values[position] for key, values in spec.retailer_values.items()}
             for position, name in enumerate(spec.retailer_names)
         ],
+        **(_plan_document(spec) if spec.output.regret else {}),
         "sweep": {
             "design": sweep.design,
             "factors": [_factor_document(factor) for factor in sweep.factors],
@@ -44,9 +48,20 @@ def to_document(spec: Spec) -> dict[str, Any]:
     }
 
 
-def from_document(document: Mapping[str, Any]) -> Spec:
-    """The spec that `to_document` described. It needs none of the original files."""
+def to_description(spec: Spec) -> dict[str, Any]:
+    """What is stored with a run and changes no result: its words, and a plan with no regret."""
+    words = {key: word for key, word in asdict(spec.words).items() if word}
+    return ({"words": words} if words else {}) | (
+        {} if spec.output.regret else _plan_document(spec)
+    )
+
+
+def from_document(
+    document: Mapping[str, Any], description: Mapping[str, Any] | None = None
+) -> Spec:
+    """The spec that `to_document` and `to_description` gave. It needs none of its files."""
     try:
+        document = {**(description or {}), **document}
         retailers, output = document["retailers"], document["output"]
         grid = output["shipment_grid"]
         name, declared = document["model"], document.get("declaration")
@@ -62,11 +77,31 @@ def from_document(document: Mapping[str, Any]) -> Spec:
                 key: tuple(float(retailer[key]) for retailer in retailers)
                 for key in declaration.per_retailer_names
             },
+            plan=_plan(document, declaration),
+            words=Words(**{key: str(word) for key, word in document.get("words", {}).items()}),
             sweep=_sweep(document["sweep"]),
             output=Output(**output | {"shipment_grid": grid and (grid["from"], grid["to"])}),
         )
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"The stored spec is damaged: {error!r}.") from error
+
+
+def _plan_document(spec: Spec) -> dict[str, Any]:
+    by_name = {
+        decision: dict(zip(spec.retailer_names, values, strict=True))
+        for decision, values in (spec.plan or {}).items()
+    }
+    return {"plan": by_name} if by_name else {}
+
+
+def _plan(document: Mapping[str, Any], declaration: Declaration) -> Plan | None:
+    if "plan" not in document:
+        return None
+    names = [retailer["name"] for retailer in document["retailers"]]
+    return {
+        decision: tuple(float(document["plan"][decision][name]) for name in names)
+        for decision in declaration.decision_names
+    }
 
 
 def _factor_document(factor: Factor) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def mapping_layer(keys: Mapping[str, Any], place: Place) -> Layer:
             value = vars(value)
         if hasattr(value, "keys"):  # also a row of a DataFrame
             value = _text_keys(dict(value), place.key(key))
-        is_labelled = key == "retailers" and is_side_by_side(value)
+        is_labelled = key == "plan" or (key == "retailers" and is_side_by_side(value))
         data[key] = value if is_labelled else _plain(value, place.key(key))
     return Layer(Path(), validated(TopLevel, data, place), place, "extends" not in data)
 

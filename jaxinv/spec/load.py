@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,14 @@ from jaxinv.spec.lineage import Layer, file_layer, is_data_frame, mapping_layer,
 from jaxinv.spec.model_key import traced
 from jaxinv.spec.problems import Place, attempt, checking
 from jaxinv.spec.resolved import Output, Spec
-from jaxinv.spec.schema import OutputSection, ShipmentGrid
+from jaxinv.spec.schema import OutputSection, ShipmentGrid, UnitsSection
 from jaxinv.spec.sweep_section import carried_over, read_sweep
 from jaxinv.spec.validation import validated
 
 SpecSource = Spec | Mapping[str, Any] | str | os.PathLike[str]
+
+# What None stands for in `Spec.replace`, where leaving the key out would keep the spec's value.
+_REMOVED = {"plan": False, "title": "", "units": dict.fromkeys(UnitsSection.model_fields, "")}
 
 
 def load_spec(
@@ -93,7 +96,8 @@ class Stated:
 
     def revised(self, spec: Spec, changes: Mapping[str, Any], place: Place) -> Spec:
         """See `Spec.replace`."""
-        new = mapping_layer(changes, place)
+        removed = {key: _REMOVED[key] for key in _REMOVED if changes.get(key, False) is None}
+        new = mapping_layer({**changes, **removed}, place)
         whole = mapping_layer(base_case_keys(spec), place)._replace(is_lenient=True)
         stated = [each._replace(place=place.like(each.place)) for each in self.layers or [whole]]
         lineage = [new, whole]
@@ -150,4 +154,5 @@ def _output(keys: Mapping[str, Any], declaration: Declaration, place: Place) -> 
 def output_keys(output: Output) -> dict[str, Any]:
     """The keys of `[output]` that give it."""
     grid = output.shipment_grid
-    return asdict(output) | {"shipment_grid": grid and {"from": grid[0], "to": grid[1]}}
+    keys = {key: getattr(output, key) for key in OutputSection.model_fields}
+    return keys | {"shipment_grid": grid and {"from": grid[0], "to": grid[1]}}

@@ -15,6 +15,7 @@ from jaxinv.model.catalog import built_in
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.protocol import OwnModel, Solver
 from jaxinv.spec.problems import Place, checking
+from jaxinv.spec.words import Words
 
 if TYPE_CHECKING:
     from jaxinv.model.inputs import Chain, Retailers
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+# The policy in use today: each decision's value at each retailer.
+Plan = Mapping[str, tuple[float, ...]]
 
 SAMPLED_DESIGNS = ("random", "latin_hypercube", "sobol", "saltelli")
 SOBOL_DESIGNS = ("sobol", "saltelli")
@@ -135,12 +138,16 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Output:
-    """The `[output]` section. `shipment_grid` is the first and last shipment count."""
+    """The `[output]` section. `shipment_grid` is the first and last shipment count.
+
+    Regret comes with `kept_status`, except in a run that is stored in format 1.
+    """
 
     gradients: bool = True
     regret: bool = False
     costs: bool = False
     shipment_grid: tuple[int, int] | None = None
+    with_kept_status: bool = field(default=True, compare=False, repr=False)
 
 
 class Origin(Protocol):
@@ -174,6 +181,8 @@ class Spec:
     retailer_names: tuple[str, ...]
     chain_values: Mapping[str, float]
     retailer_values: Mapping[str, tuple[float, ...]]
+    plan: Plan | None = None
+    words: Words = field(default_factory=Words)
     sweep: Sweep = Sweep()
     output: Output = Output()
     path: Path | None = field(default=None, compare=False)
@@ -210,9 +219,10 @@ class Spec:
     def replace(self, **changes: Any) -> Spec:
         """A copy with some top-level keys changed, which take what `load_spec`'s mapping does.
 
-        `chain` and `retailers` change the base case as an extending spec would, so they may give
-        only some values. `sweep` and `output` are replaced whole. Under another `extends`, the
-        values that the spec states itself still hold.
+        `chain`, `retailers`, `plan` and `units` change the base case as an extending spec would,
+        so they may give only some values. `sweep` and `output` are replaced whole. None removes
+        those two, `plan`, `title` or `units`. Under another `extends`, the values that the spec
+        states itself still hold.
 
         Raises:
             InputError: Listing every problem, each with its place.
@@ -231,6 +241,17 @@ def base_values(spec: Spec) -> dict[str, Floats]:
     """The base case as the solver takes it: chain values (1, 1), retailer values (1, k)."""
     every = {**spec.chain_values, **spec.retailer_values}
     return {name: np.array(value, dtype=np.float64, ndmin=2) for name, value in every.items()}
+
+
+def plan_policy(spec: Spec) -> dict[str, Floats]:
+    """Today's plan as the solver takes a policy: each decision's values, of shape (1, k)."""
+    assert spec.plan is not None
+    return {name: np.array(values, np.float64, ndmin=2) for name, values in spec.plan.items()}
+
+
+def kept_policy_name(spec: Spec) -> str:
+    """What sentences call the policy whose regret is measured."""
+    return "today's plan" if spec.plan else "the base case's policy"
 
 
 def base_level(spec: Spec, factor: Factor) -> float | None:

@@ -1,8 +1,10 @@
 """The keys of a spec's sections, and the type of each."""
 
+import unicodedata
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import PydanticCustomError
 
 from jaxinv.model.catalog import MAX_SHIPMENTS
 
@@ -12,6 +14,13 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _one_line(text: str) -> str:
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise PydanticCustomError("line", "holds a line break or control character. Remove it")
+    return text.strip()
+
+
+Line = Annotated[str, AfterValidator(_one_line)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -32,10 +41,28 @@ class TopLevel(Section):
 
     model: Any = None
     extends: str | None = None
+    title: Line | None = None
+    units: dict[str, Any] = {}
     chain: dict[str, Any] = {}
     retailers: Any = None
+    plan: Any = None
     sweep: dict[str, Any] = {}
     output: dict[str, Any] = {}
+
+
+class UnitsSection(Section):
+    """`[units]`."""
+
+    time: Line | None = None
+    money: Line | None = None
+    quantity: Line | None = None
+
+
+class PlanSection(Section):
+    """`[plan]`. Each key is one number for all retailers, or a table by name."""
+
+    shipments: Any = None
+    cycle_time: Any = None
 
 
 class TableOptions(Section):

@@ -12,7 +12,14 @@ from jaxinv.model.catalog import PLANNING_MODEL, built_in
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.parameters import NamedParameter
 from jaxinv.spec.problems import Place, shown
-from jaxinv.spec.schema import OutputSection, Section, SweepSection, TopLevel
+from jaxinv.spec.schema import (
+    OutputSection,
+    PlanSection,
+    Section,
+    SweepSection,
+    TopLevel,
+    UnitsSection,
+)
 
 SectionT = TypeVar("SectionT", bound=Section)
 
@@ -34,6 +41,9 @@ _EXPECTED = {
 }
 # In TOML a key belongs to the section above it, which is easily the wrong one.
 _HOMES = {
+    **dict.fromkeys(UnitsSection.model_fields, "in [units]"),
+    **dict.fromkeys(PlanSection.model_fields, "in [plan]"),
+    **{f"plan_{key}": f"in [plan], as {key}" for key in PlanSection.model_fields},
     **dict.fromkeys(SweepSection.model_fields, "in [sweep]"),
     **dict.fromkeys(OutputSection.model_fields, "in [output]"),
     **dict.fromkeys(TopLevel.model_fields, "at the top of the file, before any section"),

@@ -39,5 +39,5 @@ def text_column(texts: Sequence[str]) -> pa.Array:
 
 
 def coded_column(codes: NDArray[Any], names: pa.Array) -> pa.Array:
-    """`names[codes]` in C order, without spelling each one out."""
-    return pa.DictionaryArray.from_arrays(number_column(codes), names)
+    """`names[codes]` in C order, without spelling each one out. A negative code is a null."""
+    return pa.DictionaryArray.from_arrays(number_column(codes, codes < 0), names)

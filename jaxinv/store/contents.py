@@ -4,16 +4,19 @@ from collections.abc import Container, Sequence
 
 from jaxinv.errors import InputError, did_you_mean
 from jaxinv.model.naming import GRADIENT_PREFIX, at_retailer
+from jaxinv.model.status import KEPT_STATUSES, STATUS_NAMES
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.layout import TABLES
 from jaxinv.store.phrases import listed
 
 SHIPMENT_VALUES = ("cycle_time", "shipment_quantity", "channel_profit")
+# The columns of statuses, each with the names that it may hold.
+STATUS_COLUMNS = {"status": STATUS_NAMES, "kept_status": KEPT_STATUSES}
 
 # The stored size of a value, rounded up from what `staging` achieves. A float takes its 8 bytes,
 # since the digits of solved values do not compress.
 _FLOAT_BYTES = 8.1
-_PACKED_BYTES = {"scenario": 4.1, "retailer": 2.0, "status": 0.4}
+_PACKED_BYTES = {"scenario": 4.1, "retailer": 2.0, "status": 0.4, "kept_status": 0.4}
 _WHOLE_BYTES = 2.0
 
 # Stored profits are good to this share of their size, so a smaller difference is rounding.
@@ -61,7 +64,13 @@ def table_columns(spec: Spec, table: str) -> list[str]:
         *(() if declaration.has_retailers else of_channel),
         *(map(gradient_column, factors) if spec.output.gradients else ()),
         *(["regret"] if spec.output.regret else ()),
+        *(["kept_status"] if has_kept_status(spec) else ()),
     ]
+
+
+def has_kept_status(spec: Spec) -> bool:
+    """Whether `scenarios` has that column."""
+    return spec.output.regret and spec.output.with_kept_status
 
 
 def bytes_per_scenario(spec: Spec, tables: Container[str] = TABLES) -> float:

@@ -5,6 +5,7 @@ import json
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ from jaxinv.store.layout import MANIFEST, SCRATCH
 from jaxinv.version import __version__
 
 FORMAT_VERSION = 2
+_FORMAT_1_MODELS = ("paper_tables", "paper_equations", "balanced")
 _CREATOR = "jaxinv"
 # Windows refuses to replace a file that a program has open, and to open one that is being replaced.
 _PATIENCE_SECONDS, _RETRY_SECONDS = 5.0, 0.05
@@ -61,6 +63,7 @@ class Manifest(_Record):
 
     `fingerprint` is repeated in every part, which ties the part to this run. `sample_check` holds
     the factors of a few sampled scenarios, by which a change in the random stream is noticed.
+    `description` is the part of the spec that changes no result, and follows the latest command.
     """
 
     created_by: str = _CREATOR
@@ -72,6 +75,7 @@ class Manifest(_Record):
     history: tuple[Sitting, ...] = ()
     fingerprint: str
     spec: dict[str, Any]
+    description: dict[str, Any] = {}
     sample_check: dict[int, list[float]] = {}
 
     @property
@@ -87,8 +91,13 @@ class Manifest(_Record):
 
 
 def format_for(spec: Spec) -> int:
-    """The oldest format that holds a run of the spec. Format 1 has no own models."""
-    return 1 if spec.declaration.is_built_in else 2
+    """The oldest format that holds a new run. Format 1 has three models, and no `kept_status`."""
+    return 1 if spec.model in _FORMAT_1_MODELS and not spec.output.regret else 2
+
+
+def in_format_of(manifest: Manifest, spec: Spec) -> Spec:
+    """The spec with the columns of the stored run, which keeps the format that it began in."""
+    return replace(spec, output=replace(spec.output, with_kept_status=manifest.format_version > 1))
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -125,7 +134,7 @@ def read_manifest(folder: Path) -> Manifest:
 def stored_spec(folder: Path, manifest: Manifest) -> Spec:
     """The spec that was run into the folder."""
     try:
-        return from_document(manifest.spec)
+        return in_format_of(manifest, from_document(manifest.spec, manifest.description))
     except InputError as error:
         raise InputError(
             f"{folder / MANIFEST}: {error} Restore the file, or run again with "

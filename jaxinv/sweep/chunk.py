@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxinv.model.protocol import Columns, Device, Optimum, Solver
-from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
+from jaxinv.model.status import KEPT_STATUSES, LAST_SOLVED, STATUS_NAMES, Status
 from jaxinv.solver.batch import solve_shipment_grid
 from jaxinv.spec.resolved import Floats, Spec, base_values
 from jaxinv.store.arrays import coded_column, number_column, text_column
@@ -24,12 +24,13 @@ from jaxinv.sweep.values import factor_gradient, parameter_values
 _GRID_ROWS = 2**18
 _NEVER_NULL = ("scenario", "retailer", "status")
 _STATUSES = text_column(STATUS_NAMES)
+_KEPT_STATUSES = text_column(KEPT_STATUSES)
 
 
 class ChunkSolver:
     """Solves any range of a spec's scenarios. Picklable, and safe to share between threads.
 
-    `kept_policy` is the base case's, if the spec asks for regret.
+    `kept_policy` is today's plan or else the base case's best, if the spec asks for regret.
     """
 
     def __init__(
@@ -76,11 +77,10 @@ class ChunkSolver:
                 numbers[gradient_column(factor.column)] = factor_gradient(
                     factor, best.derivatives[factor.parameter], self._base[factor.parameter]
                 )
-        if self._kept_policy is not None:
-            numbers["regret"] = regret(
-                self._solver, values, numbers["joint_profit"], self._kept_policy, device
-            )
         ready = dict(rows.labels)
+        if self._kept_policy is not None:
+            numbers["regret"], codes = regret(self._solver, values, best, self._kept_policy, device)
+            ready["kept_status"] = coded_column(codes, _KEPT_STATUSES)
         if not spec.retailer_names:
             numbers = {**best.retailers, **numbers}
             ready |= self._whole_decisions(best)

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from jaxinv.solver.devices import find_devices
 from jaxinv.spec.document import from_document, to_document
 from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
-from jaxinv.store.manifest import Manifest, Sitting
+from jaxinv.store.manifest import Manifest, Sitting, in_format_of
 from jaxinv.store.parts import Part, remove_parts
 from jaxinv.store.writing.ledger import Ledger
 from jaxinv.store.writing.locks import remove_scratch, writing_rights
@@ -23,7 +24,7 @@ from jaxinv.sweep.doubts import doubt_about_sample
 from jaxinv.sweep.job import Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
-from jaxinv.sweep.regret import base_policy
+from jaxinv.sweep.regret import policy_to_keep
 from jaxinv.sweep.solvers import solver_for
 
 # Often enough for whoever watches the manifest, and seldom enough to cost nothing.
@@ -51,18 +52,21 @@ def fill_folder(
     )
     ledger = Ledger(folder, spec, sitting)
     solver = solver_for(spec)
-    kept_policy = base_policy(spec, solver) if spec.output.regret else None
+    kept_policy = policy_to_keep(spec, solver) if spec.output.regret else None
 
     with _explaining_failures(shown):
         folder.mkdir(parents=True, exist_ok=True)
         with writing_rights(folder, claimed) as staging:
             design = build_design(spec, folder / SCRATCH)
             # The document's copy of the spec holds none of a table's rows, so it travels light.
-            chunks = ChunkSolver(from_document(to_document(spec)), design, solver, kept_policy)
+            light = from_document(to_document(spec))
+            chunks = ChunkSolver(light, design, solver, kept_policy)
             job = Job(chunks, min(int(chunk_size), total), sample_check(spec, design))
             workers.check(job, staging)
             # Only now, with everything found good, may an earlier result be deleted.
             manifest = ledger.begin(job.sample_check, overwrite=overwrite)
+            chunks = ChunkSolver(in_format_of(manifest, light), design, solver, kept_policy)
+            job = replace(job, solver=chunks)
             gaps = _prepare_gaps(ledger, manifest, design, folder, claimed, share)
             # Before the work, which the user may then stop.
             device = None if on_gpu else find_devices("cpu")[0]

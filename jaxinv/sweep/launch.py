@@ -40,7 +40,8 @@ def run(
 
     If the folder holds a run of the same spec, only what is missing or damaged is solved. So the
     same call resumes after any failure, and extends a `random`, `sobol` or `saltelli` run whose
-    `samples` were raised. Any other change to the spec is refused.
+    `samples` were raised. It takes up a new `title` or `[units]`, and with no regret a new plan.
+    Any other change to the spec is refused.
 
     Args:
         spec: A spec from `load_spec`, or the path or mapping to load.
@@ -114,7 +115,7 @@ def _check_base_case(spec: Spec) -> None:
     try:
         require_feasible_base(spec)
     except InputError as error:
-        if spec.output.regret or not spec.sweep.factors:
+        if (spec.output.regret and not spec.plan) or not spec.sweep.factors:
             raise
         message = f"{error} The sweep goes on, and marks such scenarios infeasible."
         warnings.warn(message, JaxinvWarning, stacklevel=3)

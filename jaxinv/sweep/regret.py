@@ -1,25 +1,30 @@
-"""Regret: the joint profit that is lost by keeping the base case's policy in another scenario."""
+"""Regret: the joint profit that is lost by keeping one policy, whatever the scenario."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxinv.model.parameters import revenue
-from jaxinv.model.protocol import BatchValues, Columns, Device, Solver
-from jaxinv.spec.resolved import Floats, Spec
+from jaxinv.model.protocol import BatchValues, Columns, Device, Optimum, Solver
+from jaxinv.model.status import KEPT_STATUSES, LAST_SOLVED, Status
+from jaxinv.spec.resolved import Floats, Spec, plan_policy
 from jaxinv.store.contents import PROFIT_ACCURACY
 from jaxinv.sweep.solvers import base_optimum
 
 
-def base_policy(spec: Spec, solver: Solver) -> Columns:
-    """The best decisions of the spec's base case, each with a value for each channel."""
+def policy_to_keep(spec: Spec, solver: Solver) -> Columns:
+    """Today's plan, or else the base case's best decisions, with a value for each channel."""
+    if spec.plan:
+        return plan_policy(spec)
     remedy = "Change the base case, or set regret = false."
     best = base_optimum(spec, solver, needed_by="output.regret", remedy=remedy)
     return {name: best.retailers[name] for name in spec.declaration.decision_names}
 
 
 def regret(
-    solver: Solver, values: BatchValues, best_profit: Floats, policy: Columns, device: Device
-) -> Floats:
-    """The best profit less the policy's, for each scenario. NaN where the policy cannot be run."""
+    solver: Solver, values: BatchValues, best: Optimum, policy: Columns, device: Device
+) -> tuple[Floats, NDArray[np.int8]]:
+    """The best profit less the policy's, NaN where it cannot be run; and its `kept_codes`."""
+    best_profit = best.scenarios["joint_profit"]
     kept = solver.evaluate(values, policy, device=device, threads=1)
     loss = best_profit - kept.scenarios["joint_profit"]
     gains = np.flatnonzero(loss < 0)  # no policy beats the best, except by rounding
@@ -29,4 +34,13 @@ def regret(
             with np.errstate(over="ignore", invalid="ignore"):  # other scenarios may be invalid
                 scale = np.maximum(revenue(values).sum(axis=1), scale)
         loss[gains[-loss[gains] <= PROFIT_ACCURACY * scale[gains]]] = 0.0
-    return loss
+    return loss, kept_codes(kept.scenarios["status"])
+
+
+def kept_codes(status: NDArray[np.int8]) -> NDArray[np.int8]:
+    """A given policy's statuses as positions in `KEPT_STATUSES`, and -1 for an invalid scenario."""
+    codes = np.full(status.shape, KEPT_STATUSES.index("feasible"), np.int8)
+    codes[status == Status.LINE_OVERLOADED] = KEPT_STATUSES.index("line_overloaded")
+    codes[status > LAST_SOLVED] = KEPT_STATUSES.index("infeasible")
+    codes[status == Status.INVALID] = -1
+    return codes

@@ -41,7 +41,8 @@ def test_the_tables_have_the_documented_columns(grid):
     found = {name: " ".join(table.columns) for name, table in tables(grid.path).items()}
     assert found == {
         "scenarios": f"scenario {' '.join(factors)} status joint_profit manufacturer_profit "
-        f"line_utilization {' '.join(f'd_joint_profit_d_{name}' for name in factors)} regret",
+        f"line_utilization {' '.join(f'd_joint_profit_d_{name}' for name in factors)} regret "
+        "kept_status",
         "retailers": "scenario retailer status shipments cycle_time shipment_quantity "
         "order_quantity material_quantity retailer_profit manufacturer_profit production_time "
         f"production_cycle {' '.join(COST_COLUMNS)}",

@@ -9,7 +9,12 @@ import pandas as pd
 
 from jaxinv.analysis.measures.order_statistics import Bracket, bin_numbers, select
 from jaxinv.analysis.measures.section import Section, portion, rounding_error
-from jaxinv.spec.resolved import Floats
+from jaxinv.analysis.measures.streams import Reader
+from jaxinv.model.status import KEPT_STATUSES
+from jaxinv.spec.resolved import Floats, kept_policy_name
+from jaxinv.store.contents import has_kept_status
+from jaxinv.store.phrases import percent
+from jaxinv.store.reading.kept import KEPT_COLUMNS, Tally, tally
 
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _WORST_PERCENT = 5
@@ -27,6 +32,7 @@ class Summary:
     lowest: float = math.nan
     highest: float = math.nan
     percentiles: tuple[float, ...] = (math.nan,) * len(_PERCENTILES)
+    worst_from: float = math.nan
     worst_mean: float = math.nan
     histogram: list[int] = field(default_factory=list)
 
@@ -71,6 +77,7 @@ def summarize(read: Callable[[], Iterator[Floats]], *, high_is_bad: bool) -> Sum
         lowest=lowest,
         highest=highest,
         percentiles=percentiles,
+        worst_from=threshold,
         worst_mean=threshold + excess / worst_count,
         histogram=histogram.tolist(),
     )
@@ -86,17 +93,35 @@ def _order_statistics(
     return tuple(low + share * (high - low) for low, high, share in neighbours), at[rank]
 
 
-def risk_section(scenarios: int, profit: Summary, regret: Summary | None) -> Section:
-    """The tables `risk` and `histograms`."""
+def regret_of(reader: Reader) -> tuple[Summary, Tally | None]:
+    """Regret's statistics, and the kept policy's statuses if the run stored them."""
+    summary = summarize(lambda: reader.values("regret"), high_is_bad=True)
+    if not has_kept_status(reader.spec):
+        return summary, None
+    return summary, tally(reader.batches("scenarios", KEPT_COLUMNS), summary.worst_from)
+
+
+def risk_section(
+    reader: Reader, profit: Summary, regret: Summary | None, kept: Tally | None
+) -> Section:
+    """The tables `risk`, `histograms` and `kept_statuses`."""
+    scenarios = reader.scenarios or math.nan
     summaries = {"joint_profit": profit} | ({} if regret is None else {"regret": regret})
+    overloaded = {
+        "joint_profit": reader.status_counts.get("line_overloaded", 0),
+        "regret": kept.statuses["line_overloaded"] if kept else math.nan,
+    }
     statistics, bars, notes = [], [], []
     for output, summary in summaries.items():
-        null_share = (scenarios - summary.count) / scenarios if scenarios else math.nan
+        shares = {
+            "null_share": (scenarios - summary.count) / scenarios,
+            "overloaded_share": overloaded[output] / scenarios,
+        }
         statistics.append(
             {
                 "output": output,
                 "scenarios": summary.count,
-                "null_share": null_share,
+                **shares,
                 "mean": summary.mean,
                 "sd": summary.sd,
                 "min": summary.lowest,
@@ -107,18 +132,51 @@ def risk_section(scenarios: int, profit: Summary, regret: Summary | None) -> Sec
         )
         edges = np.linspace(summary.lowest, summary.highest, len(summary.histogram) + 1)
         bars += [
-            (output, edges[index], edges[index + 1], count, null_share)
+            (output, edges[index], edges[index + 1], count, *shares.values())
             for index, count in enumerate(summary.histogram)
         ]
         # Regret is a difference of profits, and so has their rounding.
         if summary.count > 1 and summary.highest - summary.lowest <= profit.rounding:
             level = summary.mean if abs(summary.mean) > profit.rounding else 0
             notes.append(f"{output} is constant: {level:,.10g} wherever it is not null.")
-    if regret is not None and regret.count < profit.count:
-        stranded = portion(profit.count - regret.count, scenarios, "scenarios")
-        notes.append(
-            f"The base case's policy cannot be run in {stranded} in which another can. Regret is "
+    histograms = pd.DataFrame(bars, columns=["output", "left", "right", "scenarios", *shares])
+    tables = {"risk": pd.DataFrame(statistics), "histograms": histograms}
+    if kept:
+        tables["kept_statuses"] = _kept_statuses(kept, reader.scenarios)
+    if regret is not None:
+        notes += _notes_on_regret(reader, profit, regret, kept)
+    return Section(tables, notes)
+
+
+def _kept_statuses(kept: Tally, scenarios: int) -> pd.DataFrame:
+    worst = kept.worst_statuses.total() or math.nan
+    rows = [
+        (status, count, count / scenarios, kept.worst_statuses[status] / worst)
+        for status in KEPT_STATUSES
+        if (count := kept.statuses[status])
+    ]
+    return pd.DataFrame(rows, columns=["kept_status", "scenarios", "share", "share_of_worst"])
+
+
+def _notes_on_regret(
+    reader: Reader, profit: Summary, regret: Summary, kept: Tally | None
+) -> Iterator[str]:
+    policy = kept_policy_name(reader.spec).capitalize()
+    if regret.count < profit.count:
+        stranded = portion(profit.count - regret.count, reader.scenarios, "scenarios")
+        yield (
+            f"{policy} cannot be run in {stranded} in which another can. Regret is "
             "null there. Those are the worst cases, so its statistics understate the risk."
         )
-    histograms = pd.DataFrame(bars, columns=["output", "left", "right", "scenarios", "null_share"])
-    return Section({"risk": pd.DataFrame(statistics), "histograms": histograms}, notes)
+    if kept is None:
+        yield (
+            "This run was begun by release 1, which stored no kept_status. Its regret may count a "
+            "policy that overloads the line as if it could be run. To find out, run it afresh."
+        )
+    elif count := kept.statuses["line_overloaded"]:
+        among = kept.worst_statuses["line_overloaded"] / max(kept.worst_statuses.total(), 1)
+        yield (
+            f"{policy} overloads the line in {portion(count, reader.scenarios, 'scenarios')}, and "
+            f"in {percent(among)} of the worst {_WORST_PERCENT}% by regret. Regret counts it "
+            "there as if it could be run."
+        )

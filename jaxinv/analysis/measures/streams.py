@@ -27,6 +27,7 @@ class Reader:
     def __init__(self, results: Results) -> None:
         self.spec = results.spec
         self.scenarios = len(results)
+        self.status_counts = results.status_counts
         self._results = results
         self._closed = threading.Event()
 
@@ -36,7 +37,7 @@ class Reader:
 
     def values(self, column: str) -> Iterator[Floats]:
         """The values that are not null in a column of `scenarios`. No array is empty."""
-        for batch in self._batches("scenarios", [column]):
+        for batch in self.batches("scenarios", [column]):
             if len(values := batch[column].drop_null()):
                 yield values.to_numpy()
 
@@ -49,7 +50,7 @@ class Reader:
         group_rows, has_gaps = group * width, not self._results.complete
         held: list[pa.RecordBatch] = []
         start = end = 0  # the table's row numbers, from the first held to after the last read
-        for batch in self._batches(table, ["scenario", *columns]):
+        for batch in self.batches(table, ["scenario", *columns]):
             scenarios = batch["scenario"].to_numpy()
             if has_gaps and scenarios[0] > end // width:
                 held, end = [], int(scenarios[0]) * width
@@ -63,7 +64,8 @@ class Reader:
                 yield Block(start // width, [array.reshape(-1, width) for array in arrays])
                 held, start = rows.slice(whole).to_batches(), start + whole
 
-    def _batches(self, table: str, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+    def batches(self, table: str, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Some columns of a table, as they are stored."""
         for batch in read_batches(self._results, table, columns):
             if self._closed.is_set():
                 raise CancelledError

@@ -11,11 +11,11 @@ import numpy as np
 
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
 from jaxinv.report.plots.colours import DIVERGING, SEQUENTIAL
-from jaxinv.report.plots.readings import STATUS, Readings, channel_column, find_column
+from jaxinv.report.plots.readings import STATUS, Column, Readings, channel_column, find_column
 from jaxinv.report.plots.regions import cell_edges, level_ticks
 from jaxinv.report.plots.views import Grid, View
 from jaxinv.spec.resolved import Factor, Floats, Spec
-from jaxinv.store.contents import WideNames
+from jaxinv.store.contents import STATUS_COLUMNS, WideNames
 from jaxinv.store.reading.results import Results
 
 # A value takes 5⅓ bytes in the page, so these keep the slices within about 3 MB.
@@ -47,7 +47,7 @@ class Explorer:
         self.views = planes + [grid.slice([factor], _MOST_LEVELS) for factor in factors]
 
         key_columns = spec.declaration.key_columns
-        inputs = {"scenario", "status", *(factor.column for factor in spec.sweep.factors)}
+        inputs = {"scenario", *STATUS_COLUMNS, *(factor.column for factor in spec.sweep.factors)}
         self._outputs = [
             find_column(spec, name, None)
             for name in WideNames(spec).of_scenario
@@ -70,6 +70,10 @@ class Explorer:
         """What the page's script draws from."""
         scenarios = np.concatenate([view.scenarios.ravel() for view in self.views])
         starts = itertools.accumulate((view.scenarios.size for view in self.views), initial=0)
+
+        def statuses(column: Column) -> dict[str, str]:
+            return {"status": _base64(readings.status_of(column, scenarios).astype(np.uint8))}
+
         return {
             "factors": self._factors,
             "slices": [
@@ -78,9 +82,10 @@ class Explorer:
             "outputs": [
                 {"name": output.name, "whole": output.is_whole}
                 | _pack(readings.of(output, scenarios))
+                | (statuses(output) if output.is_kept else {})
                 for output in self._outputs
             ],
-            "status": _base64(readings.of(STATUS, scenarios).astype(np.uint8)),
+            **statuses(STATUS),
             "retailersLeftOut": self._left_out,
             "statusNames": STATUS_NAMES,
             "lastSolved": int(LAST_SOLVED),

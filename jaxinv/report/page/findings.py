@@ -42,7 +42,7 @@ def find(spec: Spec, analysis: Analysis, base: Case | None, *, complete: bool) -
     if analysis.scenarios:
         yield _feasibility(analysis, declaration)
     if "regret" in risk.index and risk.loc["joint_profit", "scenarios"]:
-        yield _regret(risk.loc["regret"], declaration)
+        yield _regret(risk.loc["regret"], analysis.kept_policy, declaration)
 
 
 def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Iterator[Finding]:
@@ -250,16 +250,21 @@ def _feasibility(analysis: Analysis, declaration: Declaration) -> Finding:
     return Finding("Feasibility", headline, " ".join(sentences))
 
 
-def _regret(risk: pd.Series, declaration: Declaration) -> Finding:
-    topic = "Cost of keeping the base policy"
+def _regret(risk: pd.Series, policy: str, declaration: Declaration) -> Finding:
+    topic = f"Cost of keeping {policy}"
     if not risk["scenarios"]:
-        return Finding(topic, "Cannot be run", "The base case's policy can be run in no scenario.")
+        return Finding(topic, "Cannot be run", f"{policy.capitalize()} can be run in no scenario.")
     text = (
-        f"Keeping the base case's policy loses {number(risk['mean'])}{_rate(declaration)} on "
+        f"Keeping {policy} loses {number(risk['mean'])}{_rate(declaration)} on "
         "average, "
         f"{number(risk['worst_5_percent_mean'])} in the worst 5% of the scenarios, and at most "
         f"{number(risk['max'])}."
     )
     if share := risk["null_share"]:
         text += f" That leaves out the scenarios with no value for it: {percent(share)}."
+    if (share := risk["overloaded_share"]) > 0:
+        text += (
+            f" In {percent(share)} of the scenarios it overloads the line, and is counted as if it "
+            "could be run."
+        )
     return Finding(topic, f"{number(risk['mean'])} on average", text)

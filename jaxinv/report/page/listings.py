@@ -177,10 +177,13 @@ def risk_tables(analysis: Analysis, declaration: Declaration) -> Iterator[Table]
     risk = analysis.risk[analysis.risk["scenarios"] > 0]
     if len(risk) and analysis.scenarios > 1:
         columns = ["output", "min", "p05", "p50", "p95", "max", "mean", "worst_5_percent_mean"]
+        shares = {"left out": risk["null_share"].map(percent)}
+        if (risk["overloaded_share"] > 0).any():
+            shares["line overloaded"] = risk["overloaded_share"].map(percent)
         yield _table(
             "Statistics",
-            ["", "lowest", "5%", "median", "95%", "highest", "mean", "worst 5%", "left out"],
-            risk[columns].assign(null=risk["null_share"].map(percent)).itertuples(index=False),
+            ["", "lowest", "5%", "median", "95%", "highest", "mean", "worst 5%", *shares],
+            risk[columns].assign(**shares).itertuples(index=False),
         )
     if len(statuses := analysis.statuses):
         yield _table(

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 
 from jaxinv.analysis.measures.section import rounding_error
-from jaxinv.model.status import STATUS_NAMES
+from jaxinv.model.status import STATUS_NAMES, Status
 from jaxinv.report.labels import number, shortened
 from jaxinv.report.plots import canvas
 from jaxinv.report.plots.readings import Column
@@ -57,7 +57,7 @@ def scale_for(column: Column, values: Floats) -> Scale:
         classes = np.unique(values[~np.isnan(values)])
         if len(classes) <= _MOST_CLASSES:
             colours = mpl.colormaps[SEQUENTIAL]((np.arange(len(classes)) + 0.5) / len(classes))
-            if column.stored == "status":
+            if column.is_status:
                 colours = mpl.colors.to_rgba_array(_STATUS_COLOURS)[classes.astype(int)]
             bounds = np.append(classes - 0.5, classes[-1] + 0.5)
             return Scale(ListedColormap(colours), BoundaryNorm(bounds, len(classes)), classes)
@@ -69,7 +69,9 @@ def scale_for(column: Column, values: Floats) -> Scale:
 
 def class_name(column: Column, value: float) -> str:
     """A status by its name, and a count by its digits."""
-    return STATUS_NAMES[int(value)] if column.stored == "status" else number(value)
+    if column.stored == "kept_status" and value == Status.OPTIMAL:
+        return "feasible"
+    return STATUS_NAMES[int(value)] if column.is_status else number(value)
 
 
 def colour_bar(ax: Axes, column: Column, scale: Scale) -> None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import Analysis
 from jaxinv.errors import InputError
-from jaxinv.report.labels import TITLES, digits_for, number
+from jaxinv.report.labels import TITLES, digits_for, number, regret_title
 from jaxinv.report.plots import canvas
 from jaxinv.report.plots.colours import value_range
 from jaxinv.report.plots.rankings import analysed
@@ -43,6 +43,10 @@ def plot_distribution(
         remarks.append(
             f"Left out: {percent(risk['null_share'])} of the run, which {_CAUSES[value]}."
         )
+    if (overloaded := risk["overloaded_share"]) > 0:
+        policy = analysis.kept_policy if value == "regret" else "the best policy"
+        remarks.append(f"In {percent(overloaded)} of the run, {policy} overloads the line.")
+    title = regret_title(analysis.kept_policy) if value == "regret" else TITLES[value]
     digits = digits_for(value_range(edges))
     marked = risk[["p05", "p50", "p95", "worst_5_percent_mean"]]
     low, median, high, worst = (number(mark, digits) for mark in marked)
@@ -68,5 +72,5 @@ def plot_distribution(
         canvas.number_axis(ax.yaxis, "scenarios", whole=True)
         canvas.guide_lines(ax, "y")
         canvas.legend_below(ax, marks)
-        canvas.headline(ax, TITLES[value], remarks)
+        canvas.headline(ax, title, remarks)
     return ax

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 
 from jaxinv.errors import InputError
 from jaxinv.model.naming import at_retailer
-from jaxinv.model.status import STATUS_NAMES
-from jaxinv.report.labels import shortened
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.report.labels import regret_title, shortened
 from jaxinv.spec.arguments import wrong_argument
-from jaxinv.spec.resolved import Floats, Integers, Spec
-from jaxinv.store.contents import WideNames
+from jaxinv.spec.resolved import Floats, Integers, Spec, kept_policy_name
+from jaxinv.store.contents import STATUS_COLUMNS, WideNames, has_kept_status
 from jaxinv.store.phrases import retailer_position
 from jaxinv.store.reading.results import Results
 from jaxinv.store.reading.snapshot import take_rows
@@ -26,6 +26,7 @@ class Column(NamedTuple):
     """One number per scenario. `name` is the user's, such as `shipments_at_r1` for `shipments`.
 
     `retailer` is a position in the `retailers` table. A whole decision has a `title` of its own.
+    One that `is_kept` is a result of the kept policy, whose status is stored beside it.
     """
 
     name: str
@@ -33,14 +34,21 @@ class Column(NamedTuple):
     retailer: int | None = None
     is_whole: bool = False
     title: str = ""
+    is_kept: bool = False
+
+    @property
+    def is_status(self) -> bool:
+        """Whether its values are codes of `Status`, in which "feasible" counts as optimal."""
+        return self.stored in STATUS_COLUMNS
 
     @property
     def jumps(self) -> bool:
         """Whether it takes a few separate values, and none between them."""
-        return self.is_whole or self.stored == "status"
+        return self.is_whole or self.is_status
 
 
 STATUS = Column("status", "status")
+KEPT_STATUS = Column("kept_status", "kept_status")
 
 
 def channel_column(spec: Spec, stored: str, position: int) -> Column:
@@ -73,6 +81,9 @@ def find_column(spec: Spec, name: str, retailer: str | None) -> Column:
         raise InputError(f"{name} holds labels, which cannot be drawn. Pick a column of numbers.")
     if not spec.retailer_names and name in spec.declaration.channel_columns:
         return channel_column(spec, name, 0)
+    if name == "regret":
+        title = regret_title(kept_policy_name(spec))
+        return Column(name, name, title=title, is_kept=has_kept_status(spec))
     return Column(name, name)
 
 
@@ -84,6 +95,8 @@ class Readings:
     ) -> None:
         self._scenarios = np.unique(np.concatenate([some.ravel() for some in scenarios]))
         wanted = list(dict.fromkeys(columns))
+        if any(column.is_kept for column in wanted):
+            wanted.append(KEPT_STATUS)
         self._values: dict[Column, Floats] = {}
 
         of_scenarios = [column for column in wanted if column.retailer is None]
@@ -103,6 +116,14 @@ class Readings:
         """The column's values, in the shape of `scenarios`."""
         return self._values[column][np.searchsorted(self._scenarios, scenarios)]
 
+    def status_of(self, column: Column, scenarios: Integers) -> Floats:
+        """The scenarios' statuses, but with the overloads of the policy that the column is of."""
+        status = self.of(STATUS, scenarios)
+        if not column.is_kept:
+            return status
+        kept = self.of(KEPT_STATUS, scenarios)
+        return np.where((status > LAST_SOLVED) | ~(kept <= LAST_SOLVED), status, kept)
+
 
 def _read(
     results: Results, table: str, columns: list[Column], rows: Integers
@@ -117,6 +138,7 @@ def _read(
 def as_floats(column: pa.ChunkedArray) -> Floats:
     """A column of numbers, with NaN for null, or of statuses, as their codes."""
     if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
-        column = pc.index_in(column.cast(pa.string()), pa.array(STATUS_NAMES))
+        names = pc.replace_substring_regex(column.cast(pa.string()), "^feasible$", "optimal")
+        column = pc.index_in(names, pa.array(STATUS_NAMES))
     values = column.cast(pa.float64()).to_numpy()
     return np.where(np.isinf(values), np.nan, values)  # an own model's output may be anything

@@ -13,7 +13,7 @@ from jaxinv.report.plots import canvas, colours, regions
 from jaxinv.report.plots.readings import STATUS, Column, Readings, Source, find_column
 from jaxinv.report.plots.views import Axis, View, choose_view
 from jaxinv.spec.resolved import Floats
-from jaxinv.store.phrases import counted, joined
+from jaxinv.store.phrases import counted, joined, percent
 from jaxinv.store.reading.results import finished_results
 
 # About the pixels across a saved figure, beyond which more levels cannot be seen.
@@ -93,12 +93,16 @@ def columns_for(view: View, column: Column) -> list[Column]:
 
 def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -> Axes:
     """Draw a column in a view's scenarios."""
-    values, status, *places = (readings.of(c, view.scenarios) for c in columns_for(view, column))
+    values, _, *places = (readings.of(c, view.scenarios) for c in columns_for(view, column))
+    status = readings.status_of(column, view.scenarios)
     names = [axis.name for axis in view.axes]
     with canvas.drawing(ax, [column.name, *names, *view.remarks]) as ax:
         for axis, set_scale in zip(view.axes, (ax.set_xscale, ax.set_yscale), strict=False):
             set_scale("log" if axis.log else "linear")
         remarks = list(view.remarks)
+        overloaded = (status == Status.LINE_OVERLOADED) & ~np.isnan(values)
+        if column.is_kept and overloaded.any():
+            remarks.append(f"It overloads the line in {percent(overloaded.mean())} of these.")
         if not view.is_slice:
             marks = _dots(ax, column, values, places)
             if hidden := int(np.isnan(places).any(axis=0).sum()):
@@ -111,7 +115,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
             _value_axis(ax, column, values)
         for axis, edge in zip(view.axes, (ax.xaxis, ax.yaxis), strict=False):
             canvas.number_axis(edge, shortened(axis.name), at=regions.level_ticks(axis))
-        if column.stored != "status" and colours.is_constant(values):
+        if not column.is_status and colours.is_constant(values):
             remarks.append(f"The value is {number(np.nanmax(values), 6)} throughout.")
         canvas.legend_below(ax, _mark_base(ax, view.axes) | marks)
         canvas.headline(ax, _title(column), remarks)
@@ -164,14 +168,14 @@ def _hatch_trouble(
     ax: Axes, column: Column, values: Floats, status: Floats, *where: Any
 ) -> dict[str, Artist]:
     """Hatch the cells with no value, and those whose value assumes more line than there is."""
-    if column.stored == "status":
+    if column.is_status:
         return {}
     unsolved = status > LAST_SOLVED
     causes = joined([STATUS_NAMES[int(code)] for code in np.unique(status[unsolved])], "or")
     blank = np.isnan(values) & ~unsolved
     kinds = {
         causes: (unsolved, "////"),
-        "base policy cannot be run" if column.name == "regret" else "no value": (blank, "xxx"),
+        "kept policy cannot be run" if column.name == "regret" else "no value": (blank, "xxx"),
         "line_overloaded": ((status == Status.LINE_OVERLOADED) & ~blank, ".."),
     }
     return {
@@ -208,8 +212,8 @@ def _value_axis(ax: Axes, column: Column, values: Floats) -> None:
         return
     low, high = colours.value_range(values)
     ax.set_ylim(low - 0.07 * (high - low), high + 0.05 * (high - low))
-    if column.stored == "status":
-        codes = np.unique(values)
+    if column.is_status:
+        codes = np.unique(values[~np.isnan(values)])
         ax.set_yticks(codes, [colours.class_name(column, code) for code in codes])
 
 

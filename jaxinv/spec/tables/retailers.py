@@ -1,11 +1,14 @@
 """A table with a row for each retailer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
+from jaxinv.errors import did_you_mean
 from jaxinv.model.catalog import MAX_RETAILERS, retailer_essentials
 from jaxinv.model.declaration import Declaration
 from jaxinv.spec.names import FactorNames, check_retailer_names, loose, retailer_name
+from jaxinv.spec.plan_section import PLAN_COLUMNS, plan_complaint
 from jaxinv.spec.problems import Place, shown
 from jaxinv.spec.schema import TableOptions
 from jaxinv.spec.tables.cells import cell_text
@@ -18,6 +21,7 @@ from jaxinv.spec.tables.table_reader import TableReader, assign_columns
 _NAME = "name"
 # `retailer` is what the results call the column.
 _NAME_HEADERS = ("name", "retailer", "retailername")
+_PLAN_HEADERS = {loose(column): column for column in PLAN_COLUMNS}
 
 
 class RetailerColumns:
@@ -38,16 +42,22 @@ class RetailerColumns:
         if (parameter := self._names.parameter_headed(header)) in self.declaration.chain_names:
             return f" {parameter} is the same for all retailers, so it belongs in [chain]."
         known = (_NAME, *self.declaration.per_retailer_names)
+        if planned := _PLAN_HEADERS.get(loose(f"plan {header}")):
+            return f" If it gives today's plan, call it {planned}."
+        offer = self._names.nearest_parameter(header, known)
+        if "plan" in loose(header):
+            offer = did_you_mean(header.replace(" ", "_"), PLAN_COLUMNS) or offer
         return (
-            f"{self._names.nearest_parameter(header, known)} A table of retailers holds only "
-            "their names and parameters; `keep` carries other columns of a table of scenarios."
+            f"{offer} A table of retailers holds only their names, parameters and plan; `keep` "
+            "carries other columns of a table of scenarios."
         )
 
     def _column(self, header: str) -> str | None:
         if loose(header) in _NAME_HEADERS:
             return _NAME
         parameter = self._names.parameter_headed(header)
-        return parameter if parameter in self.declaration.per_retailer_names else None
+        is_known = parameter in self.declaration.per_retailer_names
+        return parameter if is_known else _PLAN_HEADERS.get(loose(header))
 
     def _could_be(self, headers: Sequence[str]) -> bool:
         return 2 * self._count(headers) >= len(self.required)
@@ -59,7 +69,7 @@ class RetailerColumns:
 def read_retailer_table(
     source: object, options: TableOptions, declaration: Declaration, place: Place
 ) -> dict[str, dict[str, float]]:
-    """Each retailer's parameters by its name, from a path or a DataFrame."""
+    """Each retailer's parameters and plan columns by its name, from a path or a DataFrame."""
     columns = RetailerColumns(declaration)
     grid, place = open_grid(source, "the retailers' DataFrame", options, columns.wanted, place)
     numbers = assign_columns(grid, columns.wanted, columns.advice, place)
@@ -78,9 +88,15 @@ def _retailers(
 ) -> dict[str, dict[str, float]]:
     retailers, names, count = {}, [], 0
     parameters, unread = declaration.parameters, retailer_essentials(declaration)
+    complaints: dict[str, Callable[[float], str | None]] = {
+        column: partial(plan_complaint, decision) for column, decision in PLAN_COLUMNS.items()
+    }
+    complaints |= {name: parameter.complaint for name, parameter in parameters.items()}
     summaries = SummaryFinder(may_be_designed=False)
     for batch in reader.batches(place):
-        summaries.add(batch)
+        # A plan's numbers neither add up nor average, so they could only hide such a row.
+        given = {key: column for key, column in batch.numbers.items() if key in parameters}
+        summaries.add(batch._replace(numbers=given))
         count += len(batch.rows)
         if count > MAX_RETAILERS:
             place.abandon(f"has more rows than the limit of {MAX_RETAILERS:,} retailers.")
@@ -88,7 +104,7 @@ def _retailers(
             row, name = int(batch.rows[offset]), retailer_name(cell_text(label))
             values = {key: float(column[offset]) for key, column in batch.numbers.items()}
             for key, value in values.items():
-                if not math.isnan(value) and (complaint := parameters[key].complaint(value)):
+                if not math.isnan(value) and (complaint := complaints[key](value)):
                     place.part(cell_name(reader.grid, row, reader.numbers[key])).problem(complaint)
             if name:
                 names.append((name, place.part(cell_name(reader.grid, row, reader.labels[_NAME]))))

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from jaxinv.errors import InputError
 from jaxinv.machine import available_memory
-from jaxinv.model.status import STATUS_NAMES
-from jaxinv.store.contents import WideNames
+from jaxinv.store.contents import STATUS_COLUMNS, WideNames
 from jaxinv.store.layout import Span
 from jaxinv.store.phrases import byte_size, counted, unknown
 from jaxinv.store.reading.snapshot import Snapshot, read_part, with_label_types
@@ -51,7 +50,7 @@ class Selection:
             batches += read_part(self.results, table, span, columns, test)
         if batches:
             return with_label_types(self.results, pa.Table.from_batches(batches))
-        texts = dict.fromkeys(["factor", "retailer", "status"], pa.string())
+        texts = dict.fromkeys(["factor", "retailer", *STATUS_COLUMNS], pa.string())
         wholes = dict.fromkeys(self.results.spec.declaration.whole_decisions, pa.int32())
         types = {"scenario": pa.int64(), **wholes, **texts}
         return pa.schema((name, types.get(name, pa.float64())) for name in columns).empty_table()
@@ -142,10 +141,10 @@ def _test(condition: Any, names: WideNames) -> tuple[str, pc.Expression]:
         test = pq.filters_to_expression([(column, operator, value)]) & pc.field(column).is_valid()
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The filter's condition {condition!r} is wrong: {error}") from error
-    if column == "status":  # a misspelt one would quietly pick nothing, or everything
+    if known := STATUS_COLUMNS.get(column):  # a misspelt one would quietly pick none, or all
         for status in value if operator.endswith("in") else [value]:
-            if status not in STATUS_NAMES:
-                raise unknown("status name", status, STATUS_NAMES)
+            if status not in known:
+                raise unknown("status name", status, known)
     if retailer is None:
         return "scenarios", test
     return "retailers", test & (pc.field("retailer") == retailer)

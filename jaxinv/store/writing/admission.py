@@ -8,12 +8,13 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from jaxinv.errors import InputError, option
+from jaxinv.errors import InputError, option, warn
 from jaxinv.machine import is_writable
+from jaxinv.spec.document import to_description
 from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.integrity import StoredRun
 from jaxinv.store.layout import GATE, SCRATCH, TABLES, Span, listed_spans, part_path
-from jaxinv.store.manifest import Manifest, read_manifest, stored_spec
+from jaxinv.store.manifest import Manifest, in_format_of, read_manifest, stored_spec
 from jaxinv.store.parts import survey_parts
 from jaxinv.store.phrases import byte_size, counted
 
@@ -70,11 +71,15 @@ def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) 
 def is_done(folder: Path, stored: Manifest, spec: Spec, share: Span) -> bool:
     """Whether the run is complete, every byte of `share` is whole, and nothing is left to tidy."""
     total = scenario_count(spec)
-    is_tidy = stored.progress.complete and not (folder / SCRATCH).exists()
+    is_described = stored.description == to_description(spec)
+    is_tidy = stored.progress.complete and is_described and not (folder / SCRATCH).exists()
     if stored.progress.scenarios != total or not (is_tidy or _first_read_only(folder)):
         return False
-    run = StoredRun(folder, spec, stored.fingerprint)
-    return survey_parts(run, total, verify=share).is_complete(total)
+    run = StoredRun(folder, in_format_of(stored, spec), stored.fingerprint)
+    is_complete = survey_parts(run, total, verify=share).is_complete(total)
+    if is_complete and not is_described:
+        warn(f"{folder} is read-only, so it keeps its earlier title, units and plan.")
+    return is_complete
 
 
 def require_writable(folder: Path) -> None:

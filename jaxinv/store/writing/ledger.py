@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
-from jaxinv.spec.document import to_document
+from jaxinv.spec.document import to_description, to_document
 from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.integrity import StoredRun
@@ -18,6 +18,7 @@ from jaxinv.store.manifest import (
     Progress,
     Sitting,
     format_for,
+    in_format_of,
     read_manifest,
     write_manifest,
 )
@@ -43,6 +44,7 @@ class Ledger:
         with gate(self._folder):
             # Asked before, but without the gate: another run may have begun here since.
             manifest = run_to_continue(self._folder, self._document, overwrite)
+            description = to_description(self._spec)
             if manifest is None:
                 self._clear()
                 manifest = Manifest(
@@ -52,8 +54,12 @@ class Ledger:
                     versions=self._sitting.versions,
                     fingerprint=hashlib.sha256(json.dumps(self._document).encode()).hexdigest(),
                     spec=self._document,
+                    description=description,
                     sample_check=sample_check,
                 )
+                write_manifest(self._folder, manifest)
+            elif manifest.description != description:
+                manifest = manifest.model_copy(update={"description": description})
                 write_manifest(self._folder, manifest)
             for table in rows_per_scenario(self._spec):
                 (self._folder / table).mkdir(exist_ok=True)
@@ -70,7 +76,7 @@ class Ledger:
 
     def survey(self, manifest: Manifest, verify: Span | None = None) -> Survey:
         """The folder's parts as they are now. Those in the span to `verify` are read in full."""
-        run = StoredRun(self._folder, self._spec, manifest.fingerprint)
+        run = StoredRun(self._folder, in_format_of(manifest, self._spec), manifest.fingerprint)
         survey = survey_parts(run, manifest.progress.scenarios, known=self._known, verify=verify)
         self._known = list(survey.parts)
         return survey

@@ -25,13 +25,18 @@ function chosenSlice() {
     axes: turned ? [...slice.axes].reverse() : slice.axes,
     cell: (column, row) => (turned ? column * width + row : row * width + column),
     values: ofSlice(new Float32Array(decode(output.values).buffer)).map((v) => v * output.unit),
-    status: ofSlice(statuses),
+    status: ofSlice(output.status ? decode(output.status) : statuses),
   };
 }
 
 function whyBlank({ output, status }, cell) {
   if (status[cell] > data.lastSolved) return data.statusNames[status[cell]];
-  return output.name === "regret" ? "base policy cannot be run" : "no value";
+  return output.name === "regret" ? "kept policy cannot be run" : "no value";
+}
+
+// An output with statuses of its own is the kept policy's, which is at best feasible.
+function statusName({ output, status }, cell) {
+  return output.status && status[cell] !== OVERLOADED ? "feasible" : data.statusNames[status[cell]];
 }
 
 function draw() {
@@ -82,7 +87,7 @@ function readout(slice, xEdges, yEdges, { clientX, clientY }) {
   const value = slice.values[cell];
   const reading = Number.isNaN(value)
     ? whyBlank(slice, cell)
-    : `${slice.output.name} = ${format(value)} (${data.statusNames[slice.status[cell]]})`;
+    : `${slice.output.name} = ${format(value)} (${statusName(slice, cell)})`;
   const place = slice.axes.map((axis, index) => `${axis.name} = ${format(axis.values[at[index]])}`);
   return `${place.join(", ")}: ${reading}`;
 }

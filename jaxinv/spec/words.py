@@ -1,0 +1,54 @@
+"""A spec's `title` and `[units]`, as words for whatever people read. They convert nothing."""
+
+import re
+from dataclasses import dataclass
+
+# A plain English noun. A symbol such as "kg" or "h", and "Schale", have no plural that we know.
+_NOUN = re.compile(r"(?=.*[aeiouy])[a-z]{2,}[a-rt-z]")
+_PLURAL_ENDINGS = ((r"(x|z|ch|sh)$", r"\1es"), (r"(?<![aeiou])y$", "ies"), (r"(?<=oa)f$", "ves"))
+
+
+@dataclass(frozen=True)
+class Words:
+    """What the user calls the chain and its units. One that was not given is empty."""
+
+    title: str = ""
+    time: str = ""
+    money: str = ""
+    quantity: str = ""
+
+    @property
+    def per_time(self) -> str:
+        """Such as "per day", or "per unit time"."""
+        return f"per {self.time or 'unit time'}"
+
+    @property
+    def times(self) -> str:
+        """The unit of a duration: "days", or nothing."""
+        return _plural(self.time)
+
+    @property
+    def quantities(self) -> str:
+        """The unit of a stock or a shipment: "bowls", or "units"."""
+        return _plural(self.quantity or "unit")
+
+    @property
+    def money_rate(self) -> str:
+        """The unit of a profit or a cost: "€ per day", or "per unit time"."""
+        return f"{self.money} {self.per_time}".lstrip()
+
+    @property
+    def quantity_rate(self) -> str:
+        """The unit of demand or waste: "bowls per day", or "units per unit time"."""
+        return f"{self.quantities} {self.per_time}"
+
+    def duration(self, number: str) -> str:
+        """A written number as a time: "1 day", "0.5 days", or "0.5"."""
+        return f"{number} {self.time if number == '1' else self.times}".rstrip()
+
+
+def _plural(unit: str) -> str:
+    if not _NOUN.fullmatch(unit):
+        return unit
+    endings = (re.sub(*ending, unit) for ending in _PLURAL_ENDINGS if re.search(ending[0], unit))
+    return next(endings, f"{unit}s")
