@@ -40,6 +40,6 @@ def read_channels(file_name, rows=slice(None)):
     return table, {name: table[[name]].to_numpy() for name in PARAMETERS}
 
 
-def reference(model):
+def reference(model, file_name="optima.csv"):
     """The high-precision optima of a model."""
-    return read_channels("optima.csv", lambda table: table["model"] == model)
+    return read_channels(file_name, lambda table: table["model"] == model)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxinv.model.arithmetic import quotient
 from jaxinv.model.parameters import pass_rate
+from jaxinv.numerics.arithmetic import quotient
 
 # The 23 parameters, by long name.
 Values = Mapping[str, Array]
@@ -58,6 +58,12 @@ class Channel(NamedTuple):
     def making_price(self) -> Array:
         """What a unit costs to make, its material included."""
         return self.factory_prices.produced + self.factory_prices.material * self.material_per_unit
+
+    @property
+    def unit_costs(self) -> Array:
+        """What making, shipping and receiving cost per unit time if nothing decays."""
+        handling = self.retailer_prices.received + self.factory_prices.dispatched
+        return self.gross_demand * (handling + self.making_price)
 
     @property
     def material_keeping_price(self) -> Array:

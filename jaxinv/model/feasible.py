@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxinv.model.channel import Channel, Values
-from jaxinv.model.decay import growth, growth_time
-from jaxinv.model.definition import Model
 from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.production import Formulas
+from jaxinv.numerics.decay import growth, growth_time
 
 # A policy on a bound must stay feasible however its load is rounded.
 _ROUNDING_ALLOWANCE = 1e-12
@@ -17,26 +17,24 @@ _ROUNDING_ALLOWANCE = 1e-12
 _NEWTON_STEPS = 5
 
 
-def load(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
+def load(model: Formulas, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
     """How near the policy is to the tightest bound, which it meets at 1.
 
     The bound that all models share is T_p ≤ T: the next shipment is ready in time.
     """
     decay = channel.product_decay
     readiness = channel.line_share * (1 + decay * growth(decay, cycle_time))
-    if model.bound is None:
-        return readiness
-    own = model.bound.load(channel, cycle_time, shipments)
+    own = model.run(channel, cycle_time, shipments).load
     return jnp.where(own > readiness, own, readiness)
 
 
-def can_run(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
+def can_run(model: Formulas, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
     """Whether the policy lies in the feasible set."""
     within_bounds = load(model, channel, cycle_time, shipments) <= 1 + _ROUNDING_ALLOWANCE
     return (cycle_time > 0) & (shipments >= 1) & within_bounds
 
 
-def meets_bound(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
+def meets_bound(model: Formulas, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
     """Whether a feasible policy lies on a bound."""
     return load(model, channel, cycle_time, shipments) >= 1 - _ROUNDING_ALLOWANCE
 
@@ -48,24 +46,25 @@ def longest_ready_cycle(channel: Channel) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def longest_cycle(model: Model, channel: Channel, shipments: Array) -> Array:
+def longest_cycle(model: Formulas, channel: Channel, shipments: Array) -> Array:
     """The largest feasible T for n shipments."""
     ready = longest_ready_cycle(channel) + jnp.zeros_like(shipments)
-    bound = model.bound
-    if bound is None:
+    if not model.lags:
         return ready
 
     def newton_step(_: int, cycle_time: Array) -> Array:
         own, slope = jax.jvp(
-            lambda time: bound.load(channel, time, shipments),
+            lambda time: model.run(channel, time, shipments).load,
             (cycle_time,),
             (jnp.ones_like(cycle_time),),
         )
         root = cycle_time - (own - 1) / slope
         return jnp.where((root < ready) & (slope > 0), root, ready)
 
-    start = jnp.fmin(ready, bound.overloading_cycle(channel, shipments))
-    return lax.fori_loop(0, _NEWTON_STEPS, newton_step, start)
+    # Decay holds the stock below P/θ, so a T at which the order reaches that is too long.
+    decay = channel.product_decay
+    overloading = growth_time(decay, 1 / (decay * channel.line_share * shipments))
+    return lax.fori_loop(0, _NEWTON_STEPS, newton_step, jnp.fmin(ready, overloading))
 
 
 def in_domain(values: Values) -> Array:

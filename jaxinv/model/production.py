@@ -1,42 +1,116 @@
-"""What every model's production run is built from."""
+"""The manufacturer's production run, which is all that the three models differ in.
+
+Amounts of product are in the line's time, that is over P. `numerics/decay.py` has the integrals,
+which stand for the paper's quotients by θ.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.model.catalog import check_model
 from jaxinv.model.channel import Channel
-from jaxinv.model.decay import growth, inverse_rate
+from jaxinv.numerics.arithmetic import reciprocal
+from jaxinv.numerics.decay import (
+    growth,
+    growth_area,
+    growth_time,
+    inverse_rate,
+    overflow_time,
+    stock_area,
+)
 
-# e^100 is far past where adding 1 matters, and even its fourth power, which derivatives meet, is
-# finite.
-_LARGEST_DECAY = 100.0
+
+class Run(NamedTuple):
+    """One production run, which fills n shipments."""
+
+    lag: Array  # T_v − nT: how much longer the run's cycle is than the time for which it feeds
+    production_time: Array  # T_s
+    stock: Array  # units of finished product × time
+    load: Array  # rises with n, and is 1 where T_s = T_v; 0 if the model needs no such bound
 
 
-def shipment_line_time(channel: Channel, cycle_time: Array) -> Array:
-    """q/P, with q from Eq. 4: the line's time for one shipment, if nothing decayed meanwhile."""
-    return channel.line_share * growth(channel.product_decay, cycle_time)
+class Formulas(NamedTuple):
+    """A model's own formulas."""
+
+    run: Callable[[Channel, Array, Array], Run]  # of T and n
+    lags: bool  # T_v = T_p + nT, as in the paper, where it is otherwise nT
+    stock_turns_negative: bool = False
 
 
-def overflow_time(decay: Array, horizon: Array) -> Array:
-    """The part of `horizon` to keep out of e^{θ·horizon}, lest it overflow. Nearly always 0.
+def _paper_run(channel: Channel, cycle_time: Array, shipments: Array, *, idle_sign: int) -> Run:
+    """The run of Lu, Gu, Lee and Yang (2021)."""
+    decay = channel.product_decay
+    shipment, first_spoilage = _first_shipment(channel, cycle_time)
+    order = shipments * shipment
+    first_shipment_time = growth_time(-decay, shipment)  # T_p, Eq. 10
 
-    That far out, a unit more of horizon adds exactly a unit to the production time.
+    overflow = overflow_time(decay, shipments * cycle_time)
+    cycle_growth = (growth(decay, shipments * cycle_time - overflow) + shipment) * first_spoilage
+    spoilage = 1 + decay * cycle_growth  # e^{θT_v}
+    needed = order * spoilage
+    production_time = growth_time(decay, needed) + overflow  # T_s, Eq. 13
+
+    # The three terms of Eq. 15. Of the first one's two forms, each cancels where the other is used.
+    survival = reciprocal(1 + decay * needed)  # e^{−θT_s}
+    while_producing = jnp.where(
+        decay * production_time > 1,
+        (production_time - needed * survival) * inverse_rate(decay),
+        needed * needed * survival - stock_area(decay, needed),
+    )
+    while_idle = (cycle_growth - needed) * (survival if idle_sign > 0 else reciprocal(spoilage))
+    after_dispatch = (shipments - 1) / 2 * cycle_time
+    stock = while_producing + order * (while_idle - after_dispatch)
+
+    load = needed * reciprocal(cycle_growth)
+    return Run(first_shipment_time, production_time, channel.production_rate * stock, load)
+
+
+def _balanced_run(channel: Channel, cycle_time: Array, shipments: Array) -> Run:
+    """A run whose books balance: it repeats every nT, and shipments leave its stock.
+
+    Production stops when the stock, after decay, covers the remaining shipments.
     """
-    overflows = decay * horizon > _LARGEST_DECAY
-    return jnp.where(overflows, horizon - _LARGEST_DECAY * inverse_rate(decay), 0.0)
+    decay, share = channel.product_decay, channel.line_share
+    shipment, first_spoilage = _first_shipment(channel, cycle_time)
+
+    overflow = overflow_time(decay, shipments * cycle_time)
+    horizon = shipments * cycle_time - overflow
+    needed = share * growth(decay, horizon) * first_spoilage
+    production_time = growth_time(decay, needed) + overflow
+
+    # The stock is what decayed, over θ. With little decay that difference cancels, and the second
+    # form, which is the same expanded, does not.
+    stock = jnp.where(
+        decay * production_time > 1,
+        (production_time - shipments * shipment) * inverse_rate(decay),
+        needed * shipment
+        + share * (growth_area(decay, horizon) - shipments * growth_area(decay, cycle_time))
+        - stock_area(decay, needed),
+    )
+    none = jnp.zeros_like(production_time)
+    return Run(none, production_time, channel.production_rate * stock, load=none)
 
 
-def waste_floor(channel: Channel, keeping: Array) -> Array:
-    """The least that waste costs at a peak where the line hardly rests, which takes decay.
-
-    Nine tenths or more of the line's spare output is then made only to decay, each unit after
-    costing `keeping`/θ to hold.
-    """
-    spare_rate = channel.production_rate - channel.gross_demand
-    waste = spare_rate * (0.9 * channel.making_price + keeping / channel.product_decay)
-    return jnp.where(channel.product_decay > 0, waste, jnp.inf)
+def _first_shipment(channel: Channel, cycle_time: Array) -> tuple[Array, Array]:
+    """q/P, with q from Eq. 4; and e^{θT_p}."""
+    shipment = channel.line_share * growth(channel.product_decay, cycle_time)
+    return shipment, reciprocal(1 + -channel.product_decay * shipment)
 
 
-def retailer_floor(channel: Channel, extra_keeping_cost: Array | float = 0.0) -> Array:
-    """The least that shipments and the retailer's stock can cost together."""
-    keeping = channel.retailer_keeping_cost + extra_keeping_cost
-    return jnp.sqrt(2 * channel.retailer_prices.shipments * keeping)
+_FORMULAS = {
+    # The tables were computed with the other sign in the middle term of Eq. 15.
+    "paper_tables": Formulas(
+        partial(_paper_run, idle_sign=-1), lags=True, stock_turns_negative=True
+    ),
+    "paper_equations": Formulas(partial(_paper_run, idle_sign=1), lags=True),
+    "balanced": Formulas(_balanced_run, lags=False),
+}
+
+
+def model_named(name: object) -> Formulas:
+    """The model's formulas, or an error that says which to pick."""
+    return _FORMULAS[check_model(name)]

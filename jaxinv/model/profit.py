@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.channel import (
     Channel,
     FactoryItems,
@@ -16,8 +15,9 @@ from jaxinv.model.channel import (
     build_channel,
     cost_terms,
 )
-from jaxinv.model.decay import growth, growth_area
-from jaxinv.model.definition import Model, Run
+from jaxinv.model.production import Formulas, Run
+from jaxinv.numerics.arithmetic import reciprocal
+from jaxinv.numerics.decay import growth, growth_area
 
 # Far beyond what any price allows, yet finite when multiplied by one.
 _MOST_MATERIAL = 1e200
@@ -32,7 +32,7 @@ class Cycle(NamedTuple):
     production_cycle: Array
 
 
-def play(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Cycle:
+def play(model: Formulas, channel: Channel, cycle_time: Array, shipments: Array) -> Cycle:
     """The amounts of Eq. 4 (q), Eq. 5, Eq. 7 (q_m) and Eq. 14."""
     decay = channel.product_decay
     quantity = channel.gross_demand * growth(decay, cycle_time)
@@ -61,7 +61,7 @@ def play(model: Model, channel: Channel, cycle_time: Array, shipments: Array) ->
 
 
 @partial(jax.jit, static_argnums=0)
-def channel_cost(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
+def channel_cost(model: Formulas, channel: Channel, cycle_time: Array, shipments: Array) -> Array:
     """pD less the channel's profit, per unit time: its term of Eq. 17.
 
     The search minimises this, since leaving out pD leaves more digits for the differences. For the
@@ -75,14 +75,14 @@ def channel_cost(model: Model, channel: Channel, cycle_time: Array, shipments: A
     return retailer * per_shipment + (factory + lost_transfer) * reciprocal(cycle.production_cycle)
 
 
-def channel_profit(model: Model, values: Values, cycle_time: Array, shipments: Array) -> Array:
+def channel_profit(model: Formulas, values: Values, cycle_time: Array, shipments: Array) -> Array:
     """The channel's term of Eq. 17."""
     channel = build_channel(values)
     return channel.revenue - channel_cost(model, channel, cycle_time, shipments)
 
 
-def policy_figures(
-    model: Model, channel: Channel, cycle_time: Array, shipments: Array
+def policy_results(
+    model: Formulas, channel: Channel, cycle_time: Array, shipments: Array
 ) -> dict[str, Array]:
     """What a policy implies, by result column. The two profits are Eqs. 5 and 16."""
     cycle = play(model, channel, cycle_time, shipments)
@@ -103,7 +103,7 @@ def policy_figures(
 
 
 def itemised_books(
-    model: Model, values: Values, cycle_time: Array, shipments: Array
+    model: Formulas, values: Values, cycle_time: Array, shipments: Array
 ) -> dict[str, Array]:
     """Every revenue and cost per unit time, under the names of `columns.COST_COLUMNS`."""
     channel = build_channel(values)

@@ -13,9 +13,9 @@ from jaxinv.model.catalog import check_model
 from jaxinv.model.channel import Values, build_channel
 from jaxinv.model.feasible import load
 from jaxinv.model.parameters import PARAMETERS
-from jaxinv.model.production import shipment_line_time
-from jaxinv.model.profit import channel_cost, itemised_books, policy_figures
-from jaxinv.model.registry import model_named
+from jaxinv.model.production import model_named
+from jaxinv.model.profit import channel_cost, itemised_books, policy_results
+from jaxinv.numerics.decay import growth
 from jaxinv.own.interpreter import BUILT_IN_PREFIX
 
 
@@ -93,12 +93,13 @@ def _formulas(name: str) -> Callable[[Array, Array, Values], ChannelResults]:
     def results(time: Array, shipments: Array, values: Values) -> ChannelResults:
         rates = build_channel(values)
         # Beyond this the formulas of the run give finite nonsense. A NaN for n spoils just them.
-        can_be_made = rates.product_decay * shipment_line_time(rates, time) < 1
+        decay = rates.product_decay
+        can_be_made = decay * rates.line_share * growth(decay, time) < 1
         count = jnp.where(can_be_made, shipments, jnp.nan)
         return ChannelResults(
             profit=rates.revenue - channel_cost(model, rates, time, count),
             load=load(model, rates, time, count),
-            **policy_figures(model, rates, time, count),
+            **policy_results(model, rates, time, count),
             **itemised_books(model, values, time, count),
         )
 

@@ -17,9 +17,9 @@ import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr
 
+from jaxinv.numerics.fusion import together
 from jaxinv.own.interpreter import replay
 from jaxinv.solver.compiled import own_settings
-from jaxinv.solver.fusion import together
 
 Givens = Sequence[Array]
 

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxinv.numerics.fusion import together
 from jaxinv.own.own_formulas import Box, Givens, OwnFormulas
-from jaxinv.solver.fusion import together
 
 # Probes on a logarithmic scale reach down to this, or to this share of a smaller bound. Below it
 # formulas typed from a paper lose their digits, and Newton still goes there if the profit leads it.

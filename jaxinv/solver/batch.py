@@ -1,47 +1,31 @@
-"""Solve batches of scenarios: NumPy in, NumPy out, in float64 whatever the caller's setting.
+"""Solve batches of scenarios under a built-in model, as `model/protocol.py` describes.
 
-`values` holds all 23 parameters by long name. Each is 2-D and broadcasts to (scenarios, retailers);
-a chain parameter has one column. A bad value gives a status, never an exception. Missing figures
-are NaN, and their n is 0. `threads=None` uses every core.
+It computes in float64 whatever the caller's setting.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxinv.model.catalog import check_model
 from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
-from jaxinv.model.registry import model_named
-from jaxinv.model.status import LAST_WITH_FIGURES, OVERLOADED, Status
+from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.production import model_named
+from jaxinv.model.protocol import BatchValues, Columns, Device, Optimum
+from jaxinv.model.status import LAST_SOLVED, OVERLOADED, Status
 from jaxinv.solver import kernels
 from jaxinv.solver.blocks import Channels, Selection
-from jaxinv.solver.compiled import Columns, Device, own_settings
+from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.implicit import optimum_slopes
-from jaxinv.solver.lean import Effort
 from jaxinv.solver.memory import new_column
-from jaxinv.solver.policy import Policy
+from jaxinv.solver.search.peaks import Policy
 
-BatchValues = Mapping[str, NDArray[np.float64]]
-
-# Each search takes the channels that the one before left unsettled. The first settles nearly all
-# ordinary ones, the second those with a poor start or a peak at n = 1.
-_SEARCHES = (
-    (kernels.LEAN, Effort(rounds=np.int64(2), climbs=np.int64(1))),
-    (kernels.LEAN, Effort(rounds=np.int64(5), climbs=np.int64(2))),
-    (kernels.THOROUGH, None),
-)
-
-
-class Optimum(NamedTuple):
-    """Columns by name. Statuses are the codes of `Status`."""
-
-    scenarios: Columns  # (scenarios,)
-    retailers: Columns  # (scenarios, retailers)
-    derivatives: Columns  # (scenarios, retailers): of each channel's best profit, by parameter
+# Each search takes the channels that the one before left unsettled.
+_SEARCHES = (kernels.lean, kernels.thorough)
+_TYPES = {"status": np.int8, "shipments": np.int32}
 
 
 def solve_scenarios(
@@ -54,17 +38,18 @@ def solve_scenarios(
     threads: int | None = None,
 ) -> Optimum:
     """Each scenario's best policy."""
-    descriptions = [kernels.BOOKS] if costs else []
+    formulas = model_named(model)
+    descriptions = [kernels.books(formulas)] if costs else []
     if derivatives:
-        descriptions.append(kernels.derivatives_kernel(derivatives))
+        descriptions.append(kernels.derivatives(formulas, derivatives))
 
-    channels = _channels(values, model, device, threads)
-    channels.fill(channels.slices(), *_SEARCHES[0], descriptions)
+    channels = _channels(values, device, threads)
+    channels.fill(channels.slices(), _SEARCHES[0](formulas), descriptions)
     _rule_out_impossible(channels, values)
-    for search, effort in _SEARCHES[1:]:
+    for search in _SEARCHES[1:]:
         unsettled = np.flatnonzero(channels.columns["status"] == Status.NOT_CONVERGED)
         if unsettled.size:
-            channels.fill(channels.picks(unsettled), search, effort, descriptions)
+            channels.fill(channels.picks(unsettled), search(formulas), descriptions)
     return _optimum(channels, derivatives, costs)
 
 
@@ -82,9 +67,8 @@ def evaluate_policy(
     Its status is `INFEASIBLE` where it cannot be run.
     """
     times, counts = np.atleast_2d(cycle_time, shipments)
-    channels = _channels({**values, "T": times, "n": counts}, model, device, threads)
-    given = _given(times.T, counts.T)
-    channels.fill(channels.slices(), kernels.GIVEN_POLICY, given)
+    channels = _channels(values, device, threads, {"cycle_time": times.T, "shipments": counts.T})
+    channels.fill(channels.slices(), kernels.given_policy(model_named(model)))
     _rule_out_impossible(channels, values)
     return _optimum(channels)
 
@@ -105,10 +89,9 @@ def solve_shipment_grid(
     threads: int | None = None,
 ) -> Columns:
     """The best T at each shipment count: columns of shape (scenarios, retailers, counts)."""
-    channels = _channels(values, model, device, threads, (len(shipments),))
+    channels = _channels(values, device, threads, {"shipments": np.reshape(shipments, (-1, 1, 1))})
     every_channel = channels.picks(np.arange(np.prod(channels.shape)))
-    given = _given(np.nan, np.reshape(shipments, (-1, 1, 1)))
-    channels.fill(every_channel, kernels.GIVEN_SHIPMENTS, given)
+    channels.fill(every_channel, kernels.given_shipments(model_named(model)))
     _rule_out_impossible(channels, values)
     names = ("status", "cycle_time", "shipment_quantity", "channel_profit")
     return {name: channels.columns[name].T for name in names}
@@ -119,26 +102,21 @@ def slopes_at(values: BatchValues, optimum: Optimum, *, model: str) -> Columns:
     status, cycle_time, shipments = (optimum.retailers[name] for name in Policy._fields)
     every = {name: np.broadcast_to(value, status.shape) for name, value in values.items()}
     with own_settings():
-        policy = _given(cycle_time, shipments)._replace(status=jnp.asarray(status))
+        policy = Policy(jnp.asarray(status), jnp.asarray(cycle_time), jnp.asarray(shipments, float))
         slopes = optimum_slopes(model_named(model), jax.device_put(every), policy)
     return {name: np.asarray(slope) for name, slope in slopes.items()}
 
 
 def _channels(
     values: BatchValues,
-    model: str,
     device: Device | None,
     threads: int | None,
-    leading_axes: tuple[int, ...] = (),
+    given: Mapping[str, NDArray[Any]] | None = None,
 ) -> Channels:
-    turned = {name: value.T for name, value in values.items()}
-    shape = np.broadcast_shapes(*(value.shape for value in turned.values()))
-    return Channels(turned, leading_axes + shape, check_model(model), device, threads)
-
-
-def _given(cycle_time: Any, shipments: Any) -> Policy:
-    fields: Any = (Status.OPTIMAL, cycle_time, shipments)
-    return Policy._make(np.asarray(field, np.float64) for field in fields)
+    """With the scenarios on the last axis, as the `given` decisions already have them."""
+    rows = {**{name: values[name].T for name in PARAMETERS}, **(given or {})}
+    shape = np.broadcast_shapes(*(row.shape for row in rows.values()))
+    return Channels(rows, shape, _TYPES, device, threads)
 
 
 def _rule_out_impossible(channels: Channels, values: BatchValues) -> None:
@@ -176,7 +154,7 @@ def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = 
         overloaded = line_shares.sum(axis=0, out=total["line_utilization"]) > OVERLOADED
         part["status"].max(axis=0, out=total["status"])
         total["status"][overloaded] = Status.LINE_OVERLOADED
-        if (missing := total["status"] > LAST_WITH_FIGURES).any():
+        if (missing := total["status"] > LAST_SOLVED).any():
             for name in derivatives:
                 part[name][:, missing] = np.nan
 

@@ -7,14 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from jaxinv.machine import core_count
-from jaxinv.model.parameters import PARAMETERS
-from jaxinv.solver.compiled import CPU_TILE, Columns, Device, Kernel, block_size
+from jaxinv.model.protocol import Columns, Device
+from jaxinv.solver.compiled import CPU_TILE, Block, Kernel, block_size
 from jaxinv.solver.devices import find_devices
-from jaxinv.solver.memory import borrowed_block, new_column
-from jaxinv.solver.policy import Policy
+from jaxinv.solver.memory import borrowed_rows, new_column
 
 # Some channels of an array whose last axis is the scenarios': a slice of that axis, or indices.
 Selection = tuple[Any, ...]
@@ -24,27 +23,27 @@ _Item = TypeVar("_Item")
 _SMALLEST_SHARE = 256
 # A thread sleeps while it hands a block to XLA and takes it back, and these fill the gaps.
 _SPARE_THREADS = 2
-_WHOLE_COLUMNS = {"status": np.int8, "shipments": np.int32}
 
 
 class Channels:
     """A batch of channels, and the columns that kernels have filled in for them.
 
     Arrays have the scenarios on their last axis, along which NumPy copies and sums fastest.
+    `values` broadcast to `shape`. A column is float64 unless `types` names it.
     """
 
     def __init__(
         self,
-        values: Mapping[str, NDArray[np.float64]],
+        values: Mapping[str, NDArray[Any]],
         shape: tuple[int, ...],
-        model: str,
+        types: Mapping[str, DTypeLike],
         device: Device | None,
         threads: int | None,
     ) -> None:
         self.shape = shape
         self.columns: Columns = {}
-        self._values = [np.broadcast_to(values[name], shape) for name in PARAMETERS]
-        self._model = model
+        self._values = {name: np.broadcast_to(value, shape) for name, value in values.items()}
+        self._types = types
         self._device = device or find_devices()[0]
         self._threads = threads or core_count() + _SPARE_THREADS
         self._block_size = block_size(self._device.platform)
@@ -56,36 +55,31 @@ class Channels:
         starts = range(0, max(self.shape[1], 1), step)
         return [(slice(None), slice(start, start + step)) for start in starts]
 
-    def picks(self, flat_indices: NDArray[np.intp]) -> list[Selection]:
+    def picks(
+        self, flat_indices: NDArray[np.intp], smallest_share: int = _SMALLEST_SHARE
+    ) -> list[Selection]:
         """The given channels, as blocks that share out evenly among the threads."""
-        pieces = max(min(self._threads, len(flat_indices) // _SMALLEST_SHARE), 1)
+        pieces = max(min(self._threads, len(flat_indices) // smallest_share), 1)
         pieces *= max(math.ceil(len(flat_indices) / (pieces * self._block_size)), 1)
         return [
             np.unravel_index(piece, self.shape) for piece in np.array_split(flat_indices, pieces)
         ]
 
     def fill(
-        self,
-        selections: Sequence[Selection],
-        search: Kernel,
-        argument: Any,
-        descriptions: Sequence[Kernel] = (),
+        self, selections: Sequence[Selection], search: Kernel, descriptions: Sequence[Kernel] = ()
     ) -> None:
-        """Find the selected channels' policies, and store their columns and the descriptions'."""
+        """Store the selected channels' columns. A description also reads the search's columns."""
 
         def fill_block(selection: Selection) -> None:
-            shape = self._values[0][selection].shape
-            count, given = math.prod(shape), argument
-            if isinstance(argument, Policy):
-                given = self._pack_policy(argument, selection)
-            with borrowed_block(self._block_size) as block:
-                self._pack(block, selection)
-                columns = search(self._model, self._device, block, count, given)
-                policy = Policy._make(columns[name] for name in Policy._fields)
-                for describe in descriptions:
-                    columns |= describe(self._model, self._device, block, count, policy)
-            for name, figures in columns.items():
-                self._column(name)[selection] = figures[:count].reshape(shape)
+            with borrowed_rows(len(self._values), self._block_size) as rows:
+                shape = self._pack(rows, selection)
+                count, block = math.prod(shape), Block(tuple(self._values), rows)
+                found = search(self._device, count, block)
+                described = [kernel(self._device, count, block, found) for kernel in descriptions]
+                results = [each.columns() for each in (found, *described)]
+            for columns in results:
+                for name, column in columns.items():
+                    self._column(name)[selection] = column[:count].reshape(shape)
 
         self.in_parallel(fill_block, selections)
 
@@ -98,19 +92,17 @@ class Channels:
         with ThreadPoolExecutor(self._threads) as pool:
             list(pool.map(work, items))
 
-    def _pack(self, block: NDArray[np.float64], selection: Selection) -> None:
-        for row, values in zip(block, self._values, strict=True):
+    def _pack(self, rows: NDArray[np.float64], selection: Selection) -> tuple[int, ...]:
+        """Copy the selected channels into the rows, and return their shape."""
+        for row, values in zip(rows, self._values.values(), strict=True):
             picked = values[selection]
             row[: picked.size].reshape(picked.shape)[...] = picked
         # Stale channels in the last tile could keep its loops running for nothing.
-        block[:, picked.size : math.ceil(picked.size / CPU_TILE) * CPU_TILE] = block[:, :1]
-
-    def _pack_policy(self, policy: Policy, selection: Selection) -> Policy:
-        picked = (np.broadcast_to(field, self.shape)[selection] for field in policy)
-        return Policy._make(np.resize(field, self._block_size) for field in picked)
+        rows[:, picked.size : math.ceil(picked.size / CPU_TILE) * CPU_TILE] = rows[:, :1]
+        return picked.shape
 
     def _column(self, name: str) -> NDArray[Any]:
         with self._allocating:
             if name not in self.columns:
-                self.columns[name] = new_column(self.shape, _WHOLE_COLUMNS.get(name, np.float64))
+                self.columns[name] = new_column(self.shape, self._types.get(name, np.float64))
             return self.columns[name]

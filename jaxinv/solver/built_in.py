@@ -22,20 +22,18 @@ class BuiltInSolver:
 
     def solve(self, values: BatchValues, **settings: Any) -> Optimum:
         """Each scenario's best policy."""
-        return Optimum(*batch.solve_scenarios(values, model=self.declaration.name, **settings))
+        return batch.solve_scenarios(values, model=self.declaration.name, **settings)
 
     def evaluate(
         self, values: BatchValues, policy: Mapping[str, ArrayLike], **settings: Any
     ) -> Optimum:
         """The results of a given policy."""
         given = (policy["cycle_time"], policy["shipments"])
-        return Optimum(
-            *batch.evaluate_policy(values, *given, model=self.declaration.name, **settings)
-        )
+        return batch.evaluate_policy(values, *given, model=self.declaration.name, **settings)
 
     def slopes(self, values: BatchValues, optimum: Optimum) -> Columns:
         """Derivatives of each channel's best profit, T and q."""
-        return batch.slopes_at(values, batch.Optimum(*optimum), model=self.declaration.name)
+        return batch.slopes_at(values, optimum, model=self.declaration.name)
 
     def recheck(self, values: BatchValues, *, device: Device | None = None) -> None:
         """The search already looks wherever these models' profit can peak."""

@@ -15,20 +15,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.typing import NDArray
 
-from jaxinv.model.channel import Values
-from jaxinv.model.definition import Model
-from jaxinv.model.parameters import PARAMETERS
-from jaxinv.model.registry import model_named
-
-Columns = dict[str, NDArray[Any]]
-Device = Any  # a jax.Device, which is not a type to a checker
+from jaxinv.model.protocol import Columns, Device
 
 # The channels in a tile, on a CPU: their intermediate results then stay in the fastest caches.
 CPU_TILE = 512
 # On a CPU, large enough to hide the Python around a call, and small enough to share out evenly.
-# The extra tile keeps the 23 rows of a block from competing for one cache set.
+# The extra tile keeps the rows of a block from competing for one cache set.
 _CPU_BLOCK = 2**15 + CPU_TILE
 _ACCELERATOR_BLOCK = 2**20
 
@@ -43,40 +36,40 @@ _programs: dict[tuple[Any, ...], Any] = {}
 _compiling = threading.Lock()
 
 
+@partial(jax.tree_util.register_dataclass, data_fields=["rows"], meta_fields=["names"])
+@dataclass(frozen=True)
+class Block:
+    """Named float rows in one array, since each array that crosses to XLA or back has its price."""
+
+    names: tuple[str, ...]
+    rows: Any
+
+    def columns(self) -> Columns:
+        """The rows by name, on the host. This waits for the program that makes them."""
+        return dict(zip(self.names, np.asarray(self.rows), strict=True))
+
+
 @dataclass(frozen=True)
 class Kernel:
-    """An elementwise `function(model, values, argument, *settings)` that returns float columns.
+    """An elementwise `function(values, *settings)`, from float columns by name to others.
 
-    The argument is a pytree of arrays with an element per channel, and of NumPy scalars.
+    Equal kernels share their programs, so the function and the settings must be hashable.
+    `cpu_tile` must divide `CPU_TILE`.
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., dict[str, Array]]
     settings: tuple[Any, ...] = ()
     cpu_tile: int = CPU_TILE
 
-    def __call__(
-        self, model: str, device: Device, block: Any, count: int, argument: Any
-    ) -> Columns:
-        """Run on the first `count` channels of `block`, which has a row for each parameter."""
-        arguments = (block, np.int64(count), argument)
+    def __call__(self, device: Device, count: int, *blocks: Block) -> Block:
+        """Run on the blocks' first `count` channels. Of two rows of a name, the later counts."""
+        arguments = (np.int64(count), *blocks)
         with own_settings():
-            stacked = self._program(model, device, arguments)(*arguments)
-        return dict(zip(stacked.names, np.asarray(stacked.rows), strict=True))
+            return compile_once(self, device, *arguments)(*arguments)
 
-    def traceable(self, model: str, platform: str) -> Any:
+    def traceable(self, platform: str) -> Any:
         """The jitted program, not yet compiled."""
-        tile = self.cpu_tile if platform == "cpu" else block_size(platform)
-        return jax.jit(_tiled(self, model_named(model), tile))
-
-    def _program(self, model: str, device: Device, arguments: tuple[Any, ...]) -> Any:
-        """Compiled by the first thread to ask, while the others wait."""
-        key = (self, model, device)
-        if key not in _programs:
-            with _compiling, jax.default_device(device):
-                if key not in _programs:
-                    traceable = self.traceable(model, device.platform)
-                    _programs[key] = _compile(traceable, device, arguments)
-        return _programs[key]
+        return jax.jit(_tiled(self, self.cpu_tile if platform == "cpu" else block_size(platform)))
 
 
 def compile_once(recipe: Any, device: Device, *arguments: Any) -> Any:
@@ -125,37 +118,26 @@ def _compile(program: Any, device: Device, arguments: tuple[Any, ...]) -> Any:
     return lowered.compile()
 
 
-@partial(jax.tree_util.register_dataclass, data_fields=["rows"], meta_fields=["names"])
-@dataclass(frozen=True)
-class _Stacked:
-    """Columns in one array, since each array that a program returns costs an allocation."""
-
-    names: tuple[str, ...]
-    rows: Array
-
-
-def _tiled(kernel: Kernel, model: Model, tile: int) -> Callable[..., _Stacked]:
+def _tiled(kernel: Kernel, tile: int) -> Callable[..., Block]:
     @jax.jit  # so that it is traced once, for its names and for the loop
-    def on_tile(block: Array, argument: Any, start: Array) -> dict[str, Array]:
-        def cut(row: Array) -> Array:
-            return lax.dynamic_slice_in_dim(row, start, tile) if row.ndim else row
-
-        values: Values = {
-            name: lax.dynamic_slice(block, (row, start), (1, tile))[0]
-            for row, name in enumerate(PARAMETERS)
+    def on_tile(blocks: tuple[Block, ...], start: Array) -> dict[str, Array]:
+        values = {
+            name: lax.dynamic_slice(block.rows, (row, start), (1, tile))[0]
+            for block in blocks
+            for row, name in enumerate(block.names)
         }
-        return kernel.function(model, values, jax.tree.map(cut, argument), *kernel.settings)
+        return kernel.function(values, *kernel.settings)
 
-    def program(block: Array, count: Array, argument: Any) -> _Stacked:
-        names = tuple(on_tile.eval_shape(block, argument, count))
+    def program(count: Array, *blocks: Block) -> Block:
+        names = tuple(on_tile.eval_shape(blocks, count))
 
         def fill_tile(index: Array, rows: Array) -> Array:
-            columns = on_tile(block, argument, index * tile)
+            columns = on_tile(blocks, index * tile)
             for row, name in enumerate(names):
                 rows = lax.dynamic_update_slice(rows, columns[name][None], (row, index * tile))
             return rows
 
-        empty = jnp.zeros((len(names), block.shape[1]))
-        return _Stacked(names, lax.fori_loop(0, (count + tile - 1) // tile, fill_tile, empty))
+        empty = jnp.zeros((len(names), blocks[0].rows.shape[1]))
+        return Block(names, lax.fori_loop(0, (count + tile - 1) // tile, fill_tile, empty))
 
     return program

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxinv.errors import InputError, option
-from jaxinv.solver.compiled import Device, own_settings
+from jaxinv.model.protocol import Device
+from jaxinv.solver.compiled import own_settings
 
 # Lost when added to 1 in any format narrower than float64.
 _FLOAT64_ONLY = 2.0**-50

@@ -11,26 +11,26 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.model.arithmetic import reciprocal
 from jaxinv.model.channel import Values, build_channel
-from jaxinv.model.definition import Model
 from jaxinv.model.feasible import load, meets_bound
 from jaxinv.model.parameters import PARAMETERS
-from jaxinv.model.profit import channel_profit, policy_figures
+from jaxinv.model.production import Formulas
+from jaxinv.model.profit import channel_profit, policy_results
 from jaxinv.model.status import Status
-from jaxinv.solver.newton import cost_curve
-from jaxinv.solver.policy import Policy
+from jaxinv.numerics.arithmetic import reciprocal
+from jaxinv.solver.search.newton import cost_curve
+from jaxinv.solver.search.peaks import Policy
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _best_cycle_time(model: Model, values: Values, policy: Policy) -> Array:
+def _best_cycle_time(model: Formulas, values: Values, policy: Policy) -> Array:
     """The T of the best `policy`, as a function of the values that autodiff sees to any order."""
     return policy.cycle_time
 
 
 @_best_cycle_time.defjvp
 def _best_cycle_time_jvp(
-    model: Model, primals: tuple[Values, Policy], tangents: tuple[Values, Any]
+    model: Formulas, primals: tuple[Values, Policy], tangents: tuple[Values, Any]
 ) -> tuple[Array, Array]:
     values, policy = primals
     cycle_time = _best_cycle_time(model, values, policy)
@@ -50,14 +50,14 @@ def _best_cycle_time_jvp(
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def best_profit(model: Model, values: Values, policy: Policy) -> Array:
+def best_profit(model: Formulas, values: Values, policy: Policy) -> Array:
     """The channel profit of the best `policy`, likewise. Only its second derivative moves T."""
     return channel_profit(model, values, policy.cycle_time, policy.shipments)
 
 
 @best_profit.defjvp
 def _best_profit_jvp(
-    model: Model, primals: tuple[Values, Policy], tangents: tuple[Values, Any]
+    model: Formulas, primals: tuple[Values, Policy], tangents: tuple[Values, Any]
 ) -> tuple[Array, Array]:
     values, policy = primals
     moving = policy._replace(cycle_time=_best_cycle_time(model, values, policy))
@@ -66,7 +66,7 @@ def _best_profit_jvp(
     return best_profit(model, values, policy), change
 
 
-def profit_gradient(model: Model, values: Values, policy: Policy) -> Values:
+def profit_gradient(model: Formulas, values: Values, policy: Policy) -> Values:
     """The best channel profit's derivative in each value, which must have the policy's shape.
 
     Inside the feasible set the move of T earns nothing (the envelope theorem). On a bound it earns
@@ -89,12 +89,12 @@ def profit_gradient(model: Model, values: Values, policy: Policy) -> Values:
 
 
 @partial(jax.jit, static_argnums=0)
-def optimum_slopes(model: Model, values: Values, policy: Policy) -> dict[str, Array]:
+def optimum_slopes(model: Formulas, values: Values, policy: Policy) -> dict[str, Array]:
     """Derivatives of the best channel profit, T and q, by parameter along a new first axis."""
 
     def outputs(values: Values) -> dict[str, Array]:
         time = _best_cycle_time(model, values, policy)
-        figures = policy_figures(model, build_channel(values), time, policy.shipments)
+        figures = policy_results(model, build_channel(values), time, policy.shipments)
         return {
             "channel_profit": channel_profit(model, values, time, policy.shipments),
             "cycle_time": time,
@@ -109,7 +109,7 @@ def optimum_slopes(model: Model, values: Values, policy: Policy) -> dict[str, Ar
     return jax.vmap(along)(jnp.eye(len(PARAMETERS)))
 
 
-def _is_held_by_bound(model: Model, values: Values, policy: Policy) -> Array:
+def _is_held_by_bound(model: Formulas, values: Values, policy: Policy) -> Array:
     """The status alone does not tell, since the shipment limit outranks the bound."""
     meets = meets_bound(model, build_channel(values), policy.cycle_time, policy.shipments)
     return meets & (policy.status != Status.OPTIMAL)

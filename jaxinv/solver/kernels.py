@@ -1,92 +1,102 @@
-"""The programs that a batch is put through. Each returns columns by name.
+"""The programs that a built-in model's batch is put through. Each returns columns by name.
 
 A search's columns describe the policy that it found, and two more kernels can add to them.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxinv.model.channel import Channel, Values, build_channel
-from jaxinv.model.definition import Model
 from jaxinv.model.feasible import can_run, in_domain
-from jaxinv.model.profit import channel_cost, itemised_books, policy_figures
-from jaxinv.model.status import LAST_WITH_FIGURES, Status
-from jaxinv.solver.branches import best_at
+from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.production import Formulas
+from jaxinv.model.profit import channel_cost, itemised_books, policy_results
+from jaxinv.model.status import LAST_SOLVED, Status
+from jaxinv.numerics.fusion import together
 from jaxinv.solver.compiled import Kernel
-from jaxinv.solver.fusion import together
 from jaxinv.solver.implicit import profit_gradient
-from jaxinv.solver.lean import lean_search
-from jaxinv.solver.policy import Policy
-from jaxinv.solver.thorough import thorough_search
+from jaxinv.solver.search.lean import lean_search
+from jaxinv.solver.search.peaks import Policy
+from jaxinv.solver.search.thorough import best_at, thorough_search
 
-_Search = Callable[[Model, Channel, Any], Policy]
+# The thorough search's loops run until a tile's slowest channel is done.
+_THOROUGH_TILE = 64
 
 
-def _search_and_describe(
-    model: Model, values: Values, argument: Any, search: _Search
+def lean(model: Formulas) -> Kernel:
+    """The best policy where it is easy to find, and `NOT_CONVERGED` elsewhere."""
+    return Kernel(_searched, (model, lean_search))
+
+
+def thorough(model: Formulas) -> Kernel:
+    """The best policy."""
+    return Kernel(_searched, (model, thorough_search), _THOROUGH_TILE)
+
+
+def given_shipments(model: Formulas) -> Kernel:
+    """The best policy with the n in the row `shipments`."""
+    return Kernel(_searched, (model, best_at, "shipments"))
+
+
+def given_policy(model: Formulas) -> Kernel:
+    """The policy in the rows `cycle_time` and `shipments`, if it can be run."""
+    return Kernel(_given, (model,))
+
+
+def books(model: Formulas) -> Kernel:
+    """Every revenue and cost of a search's policy."""
+    return Kernel(_books, (model,))
+
+
+def derivatives(model: Formulas, names: Sequence[str]) -> Kernel:
+    """The best profit's derivatives in these parameters, and no others."""
+    return Kernel(_derivatives, (model, *sorted(set(names))))
+
+
+def _searched(
+    values: Values, model: Formulas, search: Callable[..., Policy], *given: str
 ) -> dict[str, Array]:
     channel = together(build_channel(values))
-    found = search(model, channel, argument)
-    status = jnp.where(channel.line_share < 1, found.status, Status.INFEASIBLE)
+    found = search(model, channel, *(values[name] for name in given))
+    return _described(model, values, channel, found, cannot_run=Status.NOT_CONVERGED)
+
+
+def _given(values: Values, model: Formulas) -> dict[str, Array]:
+    given = Policy(jnp.array(Status.OPTIMAL), values["cycle_time"], values["shipments"])
+    channel = together(build_channel(values))
+    return _described(model, values, channel, given, cannot_run=Status.INFEASIBLE)
+
+
+def _described(
+    model: Formulas, values: Values, channel: Channel, policy: Policy, *, cannot_run: Status
+) -> dict[str, Array]:
+    """A policy's columns. None is reported that cannot be run."""
+    status = jnp.where(channel.line_share < 1, policy.status, Status.INFEASIBLE)
     status = jnp.where(in_domain(values), status, Status.INVALID)
-    # A missing T makes every figure that follows from it NaN.
-    present = status <= LAST_WITH_FIGURES
-    status, time, shipments = together(
-        (
-            status.astype(float),
-            jnp.where(present, found.cycle_time, jnp.nan),
-            jnp.where(present, found.shipments, 0.0),
-        )
-    )
-    figures = policy_figures(model, channel, time, shipments)
-    figures["channel_profit"] = channel.revenue - channel_cost(model, channel, time, shipments)
-    return together(figures) | {
-        "status": status,
-        "shipments": shipments,
-        "cycle_time": time,
-        "gross_demand": channel.gross_demand,
-    }
+    status, time, shipments = together((status.astype(float), *policy[1:]))
+
+    results = policy_results(model, channel, time, shipments)
+    results["channel_profit"] = channel.revenue - channel_cost(model, channel, time, shipments)
+    results["cycle_time"] = time
+    runs = can_run(model, channel, time, shipments)
+    status = jnp.where(runs | (status > LAST_SOLVED), status, float(cannot_run))
+    whole = {"status": status, "shipments": jnp.where(status <= LAST_SOLVED, shipments, 0.0)}
+    return together(_blanked(status, results) | whole) | {"gross_demand": channel.gross_demand}
 
 
-def _thorough(model: Model, channel: Channel, _: None) -> Policy:
-    return thorough_search(model, channel)
+def _books(values: Values, model: Formulas) -> dict[str, Array]:
+    entries = itemised_books(model, values, values["cycle_time"], values["shipments"])
+    return together(_blanked(values["status"], entries))
 
 
-def _given_shipments(model: Model, channel: Channel, given: Policy) -> Policy:
-    return best_at(model, channel, given.shipments)
+def _derivatives(values: Values, model: Formulas, *names: str) -> dict[str, Array]:
+    policy = Policy._make(values[name] for name in Policy._fields)
+    gradient = profit_gradient(model, {name: values[name] for name in PARAMETERS}, policy)
+    return together(_blanked(policy.status, {name: gradient[name] for name in names}))
 
 
-def _given_policy(model: Model, channel: Channel, given: Policy) -> Policy:
-    runs = can_run(model, channel, given.cycle_time, given.shipments)
-    return given._replace(status=jnp.where(runs, given.status, Status.INFEASIBLE))
-
-
-def _books(model: Model, values: Values, policy: Policy) -> dict[str, Array]:
-    books = itemised_books(model, values, policy.cycle_time, policy.shipments)
-    return _blanked(policy, books)
-
-
-def _derivatives(model: Model, values: Values, policy: Policy, *names: str) -> dict[str, Array]:
-    gradient = profit_gradient(model, values, policy)
-    return _blanked(policy, {name: gradient[name] for name in names})
-
-
-def _blanked(policy: Policy, figures: dict[str, Array]) -> dict[str, Array]:
-    present = policy.status <= LAST_WITH_FIGURES
-    return together({name: jnp.where(present, figure, jnp.nan) for name, figure in figures.items()})
-
-
-LEAN = Kernel(_search_and_describe, (lean_search,))
-# Its loops run until a tile's slowest channel is done, and hard channels are few.
-THOROUGH = Kernel(_search_and_describe, (_thorough,), cpu_tile=64)
-GIVEN_SHIPMENTS = Kernel(_search_and_describe, (_given_shipments,))
-GIVEN_POLICY = Kernel(_search_and_describe, (_given_policy,))
-BOOKS = Kernel(_books)
-
-
-def derivatives_kernel(names: Sequence[str]) -> Kernel:
-    """The kernel for the best profit's derivatives in these parameters, and no others."""
-    return Kernel(_derivatives, tuple(sorted(set(names))))
+def _blanked(status: Array, columns: dict[str, Array]) -> dict[str, Array]:
+    solved = status <= LAST_SOLVED
+    return {name: jnp.where(solved, column, jnp.nan) for name, column in columns.items()}

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from jaxinv.model.parameters import PARAMETERS
-
 # XLA reads an array in place only if it starts on such a boundary.
 _XLA_ALIGNMENT = 64
 # Linux maps whole stretches of this size at one stroke, and the rest of an array page by page.
 _HUGE_PAGE = 2**21
 
-_spare_blocks: dict[int, list[NDArray[np.float64]]] = {}
+_spare_blocks: dict[tuple[int, int], list[NDArray[np.float64]]] = {}
 
 
 def new_column(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -26,13 +24,13 @@ def new_column(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray
 
 
 @contextmanager
-def borrowed_block(size: int) -> Iterator[NDArray[np.float64]]:
-    """A block with a row for each parameter. It is kept for later calls, its pages still mapped."""
-    spares = _spare_blocks.setdefault(size, [])
+def borrowed_rows(count: int, size: int) -> Iterator[NDArray[np.float64]]:
+    """The rows of a block. They are kept for later calls, their pages still mapped."""
+    spares = _spare_blocks.setdefault((count, size), [])
     try:
         block = spares.pop()
     except IndexError:
-        block = _aligned((len(PARAMETERS), size), np.float64, _XLA_ALIGNMENT)
+        block = _aligned((count, size), np.float64, _XLA_ALIGNMENT)
         block[...] = 1
     yield block
     spares.append(block)

@@ -9,16 +9,15 @@ from jax import Array, lax
 
 from jaxinv.errors import InputError
 from jaxinv.model.channel import Values, build_channel
-from jaxinv.model.definition import Model
 from jaxinv.model.feasible import can_run, in_domain
 from jaxinv.model.inputs import Chain, Retailers, aligned_values
 from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.production import Formulas, model_named
 from jaxinv.model.profit import channel_profit
-from jaxinv.model.registry import model_named
-from jaxinv.model.status import LAST_WITH_FIGURES
+from jaxinv.model.status import LAST_SOLVED
 from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.implicit import best_profit
-from jaxinv.solver.thorough import thorough_search
+from jaxinv.solver.search.thorough import thorough_search
 
 
 def joint_profit(
@@ -52,14 +51,14 @@ def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = No
 
 
 @partial(jax.jit, static_argnums=0)
-def _joint_profit(model: Model, cycle_time: Array, shipments: Array, values: Values) -> Array:
+def _joint_profit(model: Formulas, cycle_time: Array, shipments: Array, values: Values) -> Array:
     runs = can_run(model, build_channel(values), cycle_time, shipments)
     runs &= shipments == jnp.floor(shipments)
     return _total(channel_profit(model, values, cycle_time, shipments), _possible(values) & runs)
 
 
 @partial(jax.jit, static_argnums=0)
-def _optimal_profit(model: Model, values: Values) -> Array:
+def _optimal_profit(model: Formulas, values: Values) -> Array:
     possible = _possible(values)
     # The search's loops wait for their slowest channel, so an impossible one gets an easy stand-in.
     searched = {
@@ -68,7 +67,7 @@ def _optimal_profit(model: Model, values: Values) -> Array:
     }
     policy = thorough_search(model, build_channel(searched))
     profit = best_profit(model, values, policy)
-    return _total(profit, possible & (policy.status <= LAST_WITH_FIGURES))
+    return _total(profit, possible & (policy.status <= LAST_SOLVED))
 
 
 def _possible(values: Values) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from jaxinv.solver.compiled import Device
+from jaxinv.model.protocol import Device
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
 from jaxinv.store.writing.staging import Destination, Piece, write_part

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from jaxinv.errors import is_for_command, wording_for
 from jaxinv.machine import core_count
-from jaxinv.solver.compiled import Device
+from jaxinv.model.protocol import Device
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part

@@ -2,43 +2,41 @@
 
 import os
 import sys
+from functools import partial
 
 import jax
 import numpy as np
 import pytest
 
 from jaxinv.model.parameters import PARAMETERS
+from jaxinv.model.production import model_named
+from jaxinv.numerics.fusion import together
 from jaxinv.solver import batch, cache, compiled, kernels
-from jaxinv.solver.fusion import together
-from jaxinv.solver.policy import Policy
+from jaxinv.solver.search.peaks import Policy
 from tests import draws
 from tests.solving import MODEL_NAMES
 
 KERNELS = {
-    name: value for name, value in vars(kernels).items() if isinstance(value, compiled.Kernel)
+    "lean": kernels.lean,
+    "thorough": kernels.thorough,
+    "given_shipments": kernels.given_shipments,
+    "given_policy": kernels.given_policy,
+    "books": kernels.books,
+    "derivatives": partial(kernels.derivatives, names=list(PARAMETERS)),
 }
-KERNELS["DERIVATIVES"] = kernels.derivatives_kernel(list(PARAMETERS))
 
 
 @pytest.mark.parametrize("model", MODEL_NAMES)
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_kernel_lowers_for_cuda(name, model):
-    kernel, size = KERNELS[name], compiled.block_size("gpu")
-    policy = Policy(
-        *(jax.ShapeDtypeStruct((size,), kind) for kind in ("int8", "float64", "float64"))
-    )
-    argument = dict(batch._SEARCHES).get(kernel, policy)
-    block = jax.ShapeDtypeStruct((len(PARAMETERS), size), "float64")
-    leaves, structure = jax.tree.flatten(argument)
+    kernel, names = KERNELS[name](model_named(model)), (*PARAMETERS, *Policy._fields)
+    rows = jax.ShapeDtypeStruct((len(names), compiled.block_size("gpu")), "float64")
 
-    def program(block, count, *leaves):  # flat, since export cannot name our tuples
-        argument = jax.tree.unflatten(structure, leaves)
-        return jax.tree.leaves(kernel.traceable(model, "gpu")(block, count, argument))
+    def program(count, rows):  # flat, since export cannot name a block
+        return kernel.traceable("gpu")(count, compiled.Block(names, rows)).rows
 
     with compiled.own_settings():
-        exported = jax.export.export(jax.jit(program), platforms=["cuda"])(
-            block, np.int64(1), *leaves
-        )
+        exported = jax.export.export(jax.jit(program), platforms=["cuda"])(np.int64(1), rows)
     assert exported.platforms == ("cuda",)
     assert "xf32>" not in exported.mlir_module()
 

@@ -48,8 +48,11 @@ def test_example_1(model, shipments, profit):
 
 
 @every_model
-def test_the_high_precision_optima(model):
-    table, values = reference(model)
+@every_route
+@pytest.mark.parametrize("file_name", ["optima.csv", "rival_peaks.csv"])
+def test_the_high_precision_optima(model, searches, file_name, monkeypatch):
+    monkeypatch.setattr(batch, "_SEARCHES", searches)
+    table, values = reference(model, file_name)
     best = solve(values, model)
     assert list(best.status) == list(table["status"])
     assert list(best.shipments[:, 0]) == list(table["shipments"])

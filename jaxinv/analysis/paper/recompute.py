@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv.model.parameters import PARAMETERS
-from jaxinv.solver.batch import Optimum, evaluate_policy, solve_scenarios, solve_shipment_grid
+from jaxinv.model.protocol import Optimum
+from jaxinv.solver.batch import evaluate_policy, solve_scenarios, solve_shipment_grid
 from jaxinv.spec.resolved import Floats
 
 PrintedRow = Mapping[str, str]

@@ -23,11 +23,11 @@ class Peak(NamedTuple):
     cost: Array
     cycle_time: Array
     shipments: Array
-    on_bound: Array
+    longest: Array  # the bound on T at that n
 
 
 class Policy(NamedTuple):
-    """Each channel's best policy. T and n mean nothing unless the status comes with figures."""
+    """Each channel's best policy. T and n mean nothing unless the status is a solved one."""
 
     status: Array
     cycle_time: Array
@@ -46,7 +46,7 @@ def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
 
 def settle(best: Peak, certain: Array, *, free_count: bool = True) -> Policy:
     """Give the best peak its status. An n that was given, not free, cannot be at its limit."""
-    status = jnp.where(best.on_bound, Status.AT_CAPACITY, Status.OPTIMAL)
+    status = jnp.where(best.cycle_time >= best.longest, Status.AT_CAPACITY, Status.OPTIMAL)
     if free_count:
         status = jnp.where(best.shipments == MAX_SHIPMENTS, Status.AT_SHIPMENT_LIMIT, status)
     status = jnp.where(certain & jnp.isfinite(best.cost), status, Status.NOT_CONVERGED)

@@ -7,29 +7,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxinv.model.arithmetic import reciprocal, root_of_ratio
 from jaxinv.model.channel import Channel
-from jaxinv.model.definition import Model
+from jaxinv.model.production import Formulas
 from jaxinv.model.profit import channel_cost
-from jaxinv.solver.fusion import together
-from jaxinv.solver.policy import choose
+from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
+from jaxinv.numerics.fusion import together
+from jaxinv.solver.search.peaks import Peak, choose
+from jaxinv.solver.search.rough import VANISHING_CYCLE
 
 # A last relative step this small leaves an error near its square.
 CONVERGED_STEP = 1e-6
 # No step changes T by more than this factor, so that none jumps a peak.
-LONGEST_STRIDE = 2.0
-# Enough to stride across 30 orders of magnitude and then bisect to the last bits.
-_MOST_STEPS = 150
+_LONGEST_STRIDE = 2.0
 # Bisection leaves an error as large as its last step, so it must go on for longer.
 _CONVERGED_BISECTION = 1e-12
-
-
-class Interval(NamedTuple):
-    """Where to look for the best T, and where to start."""
-
-    start: Array
-    shortest: Array
-    longest: Array
 
 
 class Curve(NamedTuple):
@@ -45,7 +36,7 @@ class Curve(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=0)
-def cost_curve(model: Model, channel: Channel, cycle_time: Array, shipments: Array) -> Curve:
+def cost_curve(model: Formulas, channel: Channel, cycle_time: Array, shipments: Array) -> Curve:
     """The curve in T, by forward-mode autodiff. `cycle_time` must have the result's shape."""
     along_time = (jnp.ones_like(cycle_time),)
 
@@ -75,16 +66,21 @@ class _Descent(NamedTuple):
 
 
 def descend(
-    model: Model, channel: Channel, shipments: Array, interval: Interval
-) -> tuple[Array, Array]:
-    """Go downhill from the interval's start until the cost stops falling. Returns T and the cost.
+    model: Formulas,
+    channel: Channel,
+    shipments: Array,
+    start: Array,
+    longest: Array,
+    *,
+    most_steps: int,
+) -> Peak:
+    """Go downhill in T until the cost stops falling. From a start of NaN there is no peak.
 
-    A Newton step that leaves the bracket or gains too little gives way to bisection. T is NaN if
-    even that does not converge.
+    A Newton step that leaves the bracket or gains too little gives way to bisection.
     """
 
     def clip(time: Array) -> Array:
-        return jnp.clip(time, interval.shortest, interval.longest)
+        return jnp.clip(time, VANISHING_CYCLE, longest)
 
     def step(state: tuple[Array, _Descent]) -> tuple[Array, _Descent]:
         count, descent = state
@@ -98,7 +94,7 @@ def descend(
         gains = abs(factor - 1) < descent.last_step / 2
         trusted = gains & (time * factor >= too_short) & (time * factor <= too_long)
         proposal = jnp.where(trusted, time * factor, (too_short + too_long) / 2)
-        proposal = clip(jnp.clip(proposal, time * (1 / LONGEST_STRIDE), time * LONGEST_STRIDE))
+        proposal = clip(jnp.clip(proposal, time * (1 / _LONGEST_STRIDE), time * _LONGEST_STRIDE))
 
         size = abs(proposal - time) * reciprocal(time)
         moves_on = size > jnp.where(trusted, CONVERGED_STEP, _CONVERGED_BISECTION)
@@ -108,10 +104,13 @@ def descend(
         return count + 1, together(kept)
 
     def unfinished(state: tuple[Array, _Descent]) -> Array:
-        return (state[0] < _MOST_STEPS) & (state[1].last_step > 0).any()
+        return (state[0] < most_steps) & (state[1].last_step > 0).any()
 
-    start = clip(interval.start)
+    start = clip(start)
     unknown = jnp.full_like(start, jnp.inf)
-    first = _Descent(start, unknown, jnp.zeros_like(start), unknown, last_step=unknown)
+    last_step = jnp.where(start < jnp.inf, jnp.inf, 0.0)
+    first = _Descent(start, unknown, jnp.zeros_like(start), unknown, last_step)
     _, last = lax.while_loop(unfinished, step, (jnp.array(0), first))
-    return jnp.where(last.last_step > 0, jnp.nan, last.cycle_time), last.cost
+    return Peak(
+        jnp.where(last.last_step > 0, jnp.nan, last.cost), last.cycle_time, shipments, longest
+    )

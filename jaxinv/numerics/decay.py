@@ -1,6 +1,6 @@
 """Integrals of exponential decay, accurate with their derivatives at and near a rate of zero.
 
-Every formula of the paper divides by a decay rate. Written with the three functions here, none
+Every formula of the paper divides by a decay rate. Written with the functions here, none
 does. All are elementwise, and take a rate of either sign.
 """
 
@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxinv.model.arithmetic import (
+from jaxinv.numerics.arithmetic import (
     leading_power_of_two,
     polynomial,
     power_of_two,
@@ -29,14 +29,27 @@ _LN2_TAIL = float.fromhex("0x1.a39ef35793c76p-33")
 # Beyond this, e^x is 0 or infinite.
 _LARGEST_EXPONENT = 1022 * math.log(2)
 
-# (e^x − 1 − x)/x² for |x| ≤ ½ ln 2, and 2 artanh(w)/w in w² for |w| ≤ 0.172: both to the last bit.
+# e^100 is far past where adding 1 matters, and even its fourth power, which derivatives meet, is
+# finite.
+_SATURATED_EXPONENT = 100.0
+
+# To the last bit: (e^x − 1 − x)/x² for |x| ≤ ½ ln 2, and 2(artanh(w) − w)/w³ in w² for |w| ≤ 0.172.
 _EXPONENTIAL_SERIES = tuple(1 / math.factorial(power + 2) for power in range(12))
-_ARTANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
+_ARTANH_SERIES = tuple(2 / (2 * power + 3) for power in range(10))
 
 
 def inverse_rate(rate: Array) -> Array:
     """1/rate, for the branches that a rate near zero never takes: there it must only be finite."""
     return quotient(jnp.ones(()), jnp.where(abs(rate) < 1e-100, 1.0, rate))
+
+
+def overflow_time(rate: Array, horizon: Array) -> Array:
+    """The part of `horizon` to keep out of e^{rate·horizon}, lest it overflow. Nearly always 0.
+
+    That far out, a unit more of it adds exactly a unit to the `growth_time` of any multiple.
+    """
+    overflows = rate * horizon > _SATURATED_EXPONENT
+    return jnp.where(overflows, horizon - _SATURATED_EXPONENT * inverse_rate(rate), 0.0)
 
 
 def _with_slope(slope: _Integral) -> Callable[[_Integral], _Integral]:
@@ -77,7 +90,18 @@ def growth_area(rate: Array, time: Array) -> Array:
 @_with_slope(lambda rate, amount: reciprocal(1 + rate * amount))
 def growth_time(rate: Array, amount: Array) -> Array:
     """ln(1 + rate·amount)/rate: the inverse of `growth`. Needs rate·amount > −1."""
-    return _logarithm(rate, amount)
+    return _logarithm(rate, amount)[0]
+
+
+@_with_slope(lambda rate, amount: reciprocal(1 + rate * amount) ** 2)
+def _stock_area_slope(rate: Array, amount: Array) -> Array:
+    return amount * reciprocal(1 + rate * amount)
+
+
+@_with_slope(_stock_area_slope)
+def stock_area(rate: Array, amount: Array) -> Array:
+    """`growth_area` at `growth_time`: the area under a stock of `amount` until it runs out."""
+    return _logarithm(rate, amount)[1]
 
 
 @jax.jit
@@ -101,13 +125,18 @@ def _exponential(rate: Array, time: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _logarithm(rate: Array, amount: Array) -> Array:
-    """`growth_time`, from 1 + x = 2^doublings · (1 + w)/(1 − w)."""
+def _logarithm(rate: Array, amount: Array) -> tuple[Array, Array]:
+    """`growth_time` and `stock_area`, from 1 + x = 2^doublings · (1 + w)/(1 − w)."""
     x = rate * amount
     doublings, scale = leading_power_of_two((1 + x) * math.sqrt(2))
     inverse = reciprocal(1 + x + scale)
     near_zero = doublings == 0
     w = jnp.where(near_zero, x, 1 + x - scale) * inverse
     series = polynomial(_ARTANH_SERIES, w * w)
-    far_time = (doublings * math.log(2) + w * series) * inverse_rate(rate)
-    return jnp.where(near_zero, amount * inverse * series, far_time)
+
+    far_time = (doublings * math.log(2) + w * (2 + w * w * series)) * inverse_rate(rate)
+    near_area = amount * amount * inverse * (1 - w * inverse * series)
+    return (
+        jnp.where(near_zero, amount - rate * near_area, far_time),
+        jnp.where(near_zero, near_area, (amount - far_time) * inverse_rate(rate)),
+    )

@@ -3,8 +3,8 @@ import mpmath
 import numpy as np
 import pytest
 
-from jaxinv.model.arithmetic import reciprocal, root_of_ratio
-from jaxinv.model.decay import growth, growth_area, growth_time
+from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
+from jaxinv.numerics.decay import growth, growth_area, growth_time, stock_area
 
 TIME = 0.7
 # rate × time: zero, tiny, both sides of each change of branch, and large.
@@ -14,6 +14,7 @@ CASES = {
     "growth": (growth, lambda r, t: mpmath.expm1(r * t) / r, EXPONENTS, EXPONENTS),
     "area": (growth_area, lambda r, t: (mpmath.expm1(r * t) - r * t) / r**2, EXPONENTS, EXPONENTS),
     "time": (growth_time, lambda r, t: mpmath.log1p(r * t) / r, [*EXPONENTS, 1e40], SIZES),
+    "stock": (stock_area, lambda r, t: (t - mpmath.log1p(r * t) / r) / r, EXPONENTS, SIZES),
 }
 
 
@@ -35,7 +36,7 @@ def test_values_and_derivatives_match_high_precision(name, orders, tolerance):
     # The exponent's own rounding counts in full, as does that of the 1 in 1 + rate·growth.
     allowed = (
         tolerance * (1 + abs(rates)) * abs(expected)
-        if name != "time"
+        if name in ("growth", "area")
         else tolerance * abs(expected)
     )
     allowed += 1e-200 + 4e-16 * (1 + abs(rates)) * (rates < -1) * (orders[1] > 0)

@@ -1,0 +1,56 @@
+"""Floors under the cost of whole sets of policies, by which a search may pass them over.
+
+docs/search.md derives them.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxinv.model.channel import Channel
+from jaxinv.model.production import Formulas
+
+# A policy is wasteful if this share of the line's spare output, or more, is made only to decay.
+WASTEFUL = 0.5
+# Negative stock needs ρ under the first, and decay that costs under the second times holding.
+_SMALL_CHANNEL = 0.03
+_CHEAP_DECAY = 0.1
+
+
+def least_wasteful_output(channel: Channel) -> Array:
+    """The T_s/(nT) from which a policy is wasteful."""
+    return channel.line_share + WASTEFUL * (1 - channel.line_share)
+
+
+def wasteful_floor(model: Formulas, channel: Channel) -> Array:
+    """No wasteful policy costs less. Infinite without decay, where there is none."""
+    decay, share, factory = channel.product_decay, channel.line_share, channel.factory_prices
+    # What a unit that decays has cost beyond its making, times θ: at the retailer, and anywhere.
+    at_retailer = channel.retailer_keeping_cost / channel.gross_demand + decay * factory.dispatched
+    at_factory = factory.product_stock * ((1 - share) / 4 if model.lags else 1.0)
+    anywhere = jnp.minimum(at_retailer, at_factory)
+    waste = WASTEFUL * (channel.production_rate - channel.gross_demand)
+    waste *= channel.making_price + anywhere / decay
+    deliveries = jnp.sqrt(
+        2 * channel.retailer_prices.shipments * (at_retailer - anywhere) * channel.gross_demand
+    )
+    runs = least_wasteful_output(channel) * jnp.sqrt(
+        2 * factory.runs * channel.material_keeping_price * channel.production_rate
+    )
+    rest = waste + runs
+    if model.lags:  # for up to half of its cycle, the factory loses its margin in place of these
+        rest = jnp.minimum(rest, (rest + channel.factory_margin * channel.gross_demand) / 2)
+    return jnp.where(decay > 0, channel.unit_costs + deliveries + rest, jnp.inf)
+
+
+def single_shipment_floor(channel: Channel) -> Array:
+    """No policy with n = 1 costs less, in a model whose lag loses the factory's margin."""
+    share = channel.line_share
+    lost_share = jnp.where(channel.factory_margin > 0, share / (1 + share), 0.5)
+    return channel.unit_costs + lost_share * channel.factory_margin * channel.gross_demand
+
+
+def negative_stock_may_pay(model: Formulas, channel: Channel) -> Array:
+    """Whether negative stock can give profit a peak of its own."""
+    reward = channel.factory_prices.product_stock * (1 - channel.line_share / _SMALL_CHANNEL)
+    cheap = channel.making_price * channel.product_decay < _CHEAP_DECAY * reward
+    return cheap & (channel.product_decay > 0) & model.stock_turns_negative

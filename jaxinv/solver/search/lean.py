@@ -1,0 +1,113 @@
+"""The quick search: one descent to the usual peak, and floors that rule out every other.
+
+A channel that fails a check is left as `NOT_CONVERGED`, for the thorough search.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.model.catalog import MAX_SHIPMENTS
+from jaxinv.model.channel import Channel
+from jaxinv.model.feasible import longest_ready_cycle
+from jaxinv.model.production import Formulas
+from jaxinv.model.status import Status
+from jaxinv.numerics.fusion import together
+from jaxinv.solver.search.floors import (
+    negative_stock_may_pay,
+    single_shipment_floor,
+    wasteful_floor,
+)
+from jaxinv.solver.search.newton import CONVERGED_STEP, cost_curve, newton_factor
+from jaxinv.solver.search.peaks import Policy, choose, tie_margin
+from jaxinv.solver.search.relaxed import ENDED, FREE, SKIPPED, Start, descend_quickly
+from jaxinv.solver.search.rough import rough_cost, rough_cycle_time, rough_optimum
+
+# Each loop ends as soon as its whole tile is done.
+_MOST_RELAXED_STEPS = 5
+_MOST_STEPS = 9
+# After a Newton step under the first, the cost is off by less than the second times step and gain.
+_TRUSTED_STEP = 0.1
+_DOUBT = 20.0
+
+
+class _Candidate(NamedTuple):
+    """A whole n, and what Newton steps in T have found at it."""
+
+    shipments: Array
+    cycle_time: Array
+    least: Array  # that it may cost; infinite if it has lost, and NaN if its descent has failed
+    most: Array
+
+
+def lean_search(model: Formulas, channel: Channel) -> Policy:
+    """The best of the counts on both sides of the usual peak, and of n = 1."""
+    rough = together(rough_cost(model, channel))
+    ready, floor = together((longest_ready_cycle(channel), wasteful_floor(model, channel)))
+    usual = (channel.retailer_prices.shipments > 0) & ~negative_stock_may_pay(model, channel)
+    start = together((*rough_optimum(rough), jnp.where(usual, FREE, SKIPPED)))
+    peak = descend_quickly(model, channel, Start(*start), ready, most_steps=_MOST_RELAXED_STEPS)
+
+    below = jnp.floor(peak.shipments)
+    margin = 2 * tie_margin(channel, peak.prospect)
+    # Beyond the two counts, the cost must rise by more than a tie.
+    steep = (peak.shipments == 1) | (peak.bend > 4 * margin * below * below)
+    hopeful = (peak.phase == ENDED) & (peak.prospect < floor) & (below < MAX_SHIPMENTS - 1) & steep
+
+    def candidate(shipments: Array, time: Array, wanted: Array, least: Array) -> _Candidate:
+        least = jnp.where(hopeful & wanted, least, jnp.inf)
+        return _Candidate(shipments, time, least, jnp.full_like(least, jnp.inf))
+
+    unknown = jnp.full_like(below, -jnp.inf)
+    candidates = [
+        candidate(below, peak.cycle_time_at(below), hopeful, unknown),
+        candidate(below + 1, peak.cycle_time_at(below + 1), peak.shipments > 1, unknown),
+    ]
+    if model.lags:
+        ones = jnp.ones_like(below)
+        least = single_shipment_floor(channel)
+        candidates.append(candidate(ones, rough_cycle_time(rough, ones), below > 1, least))
+    best, decided = _race(model, channel, together(candidates), margin)
+    certain = decided & (best.most + margin < floor) & (best.cycle_time < ready)
+    status = jnp.where(certain, Status.OPTIMAL, Status.NOT_CONVERGED)
+    return Policy(status, best.cycle_time, best.shipments)
+
+
+def _race(
+    model: Formulas, channel: Channel, candidates: list[_Candidate], margin: Array
+) -> tuple[_Candidate, Array]:
+    """Step whichever is in most need, until one has converged and beats the rest by `margin`.
+
+    The first in the list is the one to step next, so a loser seldom takes more than one step.
+    """
+
+    def step(state: tuple[Array, list[_Candidate], Array]) -> tuple[Array, list[_Candidate], Array]:
+        count, (first, *rest), _ = state
+        time = first.cycle_time
+        curve = cost_curve(model, channel, time, first.shipments)
+        factor = newton_factor(curve, time)
+        size, gain = abs(factor - 1), curve.gain(time * (factor - 1))
+        doubt = jnp.where(size < CONVERGED_STEP, 0.0, _DOUBT * size * abs(gain))
+        cost, far = curve.cost + gain, size > _TRUSTED_STEP
+        least = jnp.where(far, -jnp.inf, cost - doubt)
+        most = jnp.where(far, curve.cost, cost + doubt)
+        stepped = _Candidate(first.shipments, time * factor, least, most)
+        field = [choose(first.least < first.most, stepped, first), *rest]
+
+        for index in range(len(field) - 1, 0, -1):  # the lowest `least` comes to the front
+            one, other = field[index - 1 : index + 1]
+            swaps = other.least < one.least
+            field[index - 1 : index + 1] = choose(swaps, [other, one], [one, other])
+        open_ = (field[0].least < field[0].most).astype(float)
+        return count + 1, *together((field, open_))
+
+    def unfinished(state: tuple[Array, list[_Candidate], Array]) -> Array:
+        return (state[0] < _MOST_STEPS) & (state[2].max() > 0)
+
+    start = (jnp.array(0), candidates, jnp.ones_like(margin))
+    _, (best, *rest), _ = lax.while_loop(unfinished, step, start)
+    decided = best.least == best.most
+    for other in rest:
+        decided &= other.least > best.most + margin
+    return best, decided

@@ -1,0 +1,320 @@
+"""Newton's method in T and a real n together, inside the feasible set.
+
+Steps are in log T and log n. Each takes T to its best for the present n, or to its bound, and then
+moves n downhill with T following.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.model.catalog import MAX_SHIPMENTS
+from jaxinv.model.channel import Channel
+from jaxinv.model.production import Formulas
+from jaxinv.model.profit import channel_cost
+from jaxinv.numerics.arithmetic import reciprocal
+from jaxinv.numerics.fusion import together
+from jaxinv.solver.search.floors import least_wasteful_output
+from jaxinv.solver.search.peaks import choose
+
+# The longest step, which doubles or halves.
+_STRIDE = 2 / 3
+# n waits while T is further than this from its place, since the slope in n there is unknown.
+_NEAR = 0.25
+# A descent ends with a step in log T under the first, and in n under the second, if it is under the
+# third times the step before. What is left is then near their squares.
+_CONVERGED_STEP = 0.01
+_CONVERGED_COUNT = 0.05
+_CONVERGING = 0.25
+# A slope that is this small a share of the cost is rounding.
+_FLAT = 1e-15
+
+# A descent's phases. Beyond `FREE` it seeks the best n on a line: the bound, or one of fixed T
+# and then one of fixed nT.
+SKIPPED, ENDED_THRIFTY, ENDED, FREE, ON_BOUND, AT_FIXED_RUN, AT_FIXED_TIME = map(
+    float, range(-2, 5)
+)
+
+
+class Start(NamedTuple):
+    """Where a descent begins, and where it is given up because another has been there."""
+
+    cycle_time: Array
+    shipments: Array
+    phase: Array
+    most_shipments: Any = jnp.inf  # to which it may slide along the bound
+    only_wasteful: Any = False
+
+
+class Descent(NamedTuple):
+    """Where a descent has got to."""
+
+    cycle_time: Array
+    shipments: Array
+    phase: Array
+    prospect: Array  # the least that its peak may cost
+    drift: Array  # of log T with log n
+    bend: Array  # the cost's curvature in log n, with T following
+    time_reach: Array  # how long the last step might have been, with its sign
+    count_reach: Array
+    last_step: Array
+
+    def cycle_time_at(self, shipments: Array) -> Array:
+        """About the best T for a nearby n."""
+        return self.cycle_time * _factor(self.drift * _step(self.shipments, shipments))
+
+
+class _Surface(NamedTuple):
+    """A value, with its first and second derivatives in log T and log n."""
+
+    value: Array
+    by_time: Array
+    by_count: Array
+    by_time_time: Array
+    by_time_count: Array
+    by_count_count: Array
+
+    def curvature(self, drift: Array) -> Array:
+        """Along the line on which log T moves `drift` times as far as log n."""
+        return self.by_count_count + drift * (2 * self.by_time_count + drift * self.by_time_time)
+
+    def compressed(self) -> "_Surface":
+        """With the curvatures of its logarithm, on which an exponential wall is a mere slope."""
+        weight = jnp.where(self.value > 0, reciprocal(self.value), 0.0)
+        time, count = self.by_time * weight, self.by_count * weight
+        return self._replace(
+            by_time_time=self.by_time_time - time * self.by_time,
+            by_time_count=self.by_time_count - time * self.by_count,
+            by_count_count=self.by_count_count - count * self.by_count,
+        )
+
+
+class _Heading(NamedTuple):
+    """The steps that Newton's method asks for, and the cost's shape in log n, with T following."""
+
+    time_step: Array
+    count_step: Array
+    drift: Array
+    slope: Array
+    bend: Array
+    held: Array  # by the bound
+
+
+def descend_safely(
+    model: Formulas, channel: Channel, start: Start, ready: Array, *, most_steps: int
+) -> Descent:
+    """Go downhill without leaving the feasible set or jumping a peak. T is at most `ready`."""
+
+    def cost_and_load(time: Array, count: Array) -> tuple[tuple[Array, ...], Array]:
+        run = model.run(channel, time, count)
+        loads = (run.load,) if model.lags else ()
+        return (channel_cost(model, channel, time, count), *loads), run.production_time
+
+    def step(last: Descent) -> Descent:
+        time, count = last.cycle_time, last.shipments
+        # Apart from the rest, since XLA does not vectorise a loop of over 2,000 operations.
+        (cost, *load), production_time = together(_surfaces(cost_and_load, time, count))
+        heading = _bounded_heading(last, ready, cost.compressed(), *load)
+        moved = _safe_step(last, ready, cost, heading, channel.product_decay)
+
+        thrifty = production_time < least_wasteful_output(channel) * time * count
+        strays = heading.held & (count > start.most_shipments) & (moved.shipments > count)
+        strays |= start.only_wasteful & thrifty & (last.phase == FREE)
+        phase = jnp.where((moved.phase == ENDED) & thrifty, ENDED_THRIFTY, moved.phase)
+        return moved._replace(phase=jnp.where(strays, SKIPPED, phase))
+
+    return _iterate(step, start, most_steps)
+
+
+def descend_quickly(
+    model: Formulas, channel: Channel, start: Start, ready: Array, *, most_steps: int
+) -> Descent:
+    """Plain Newton steps, which end only at a peak, and may pass the bounds on the way."""
+
+    def cost_alone(time: Array, count: Array) -> tuple[tuple[Array, ...], tuple[()]]:
+        return (channel_cost(model, channel, time, count),), ()
+
+    def step(last: Descent) -> Descent:
+        time, count = last.cycle_time, last.shipments
+        (cost,), _ = _surfaces(cost_alone, time, count)
+        per_curvature = reciprocal(cost.by_time_time)
+        time_step, drift = -cost.by_time * per_curvature, -cost.by_time_count * per_curvature
+        slope = cost.by_count + cost.by_time_count * time_step
+        bend = cost.by_count_count + cost.by_time_count * drift
+        wish = _clip(_newton_step(slope, bend), _STRIDE)
+        shipments = _at_least(count * _factor(wish), 1.0)
+        count_step = _step(count, shipments)
+
+        size = abs(time_step) + abs(count_step)
+        ends = _is_small(time_step, count_step * count) & (cost.by_time_time > 0)
+        ends &= (size < _CONVERGING * last.last_step) | (size < _CONVERGED_STEP**4)
+        return last._replace(
+            cycle_time=time * _factor(_clip(time_step + drift * count_step, _STRIDE)),
+            shipments=shipments,
+            phase=jnp.where(time < ready, jnp.where(ends, ENDED, FREE), SKIPPED),
+            prospect=cost.value,
+            drift=drift,
+            bend=bend,
+            last_step=size,
+        )
+
+    return _iterate(step, start, most_steps)
+
+
+def _iterate(step: Callable[[Descent], Descent], start: Start, most_steps: int) -> Descent:
+    def advance(state: tuple[Array, Descent]) -> tuple[Array, Descent]:
+        count, last = state
+        return count + 1, together(choose(last.phase > ENDED, step(last), last))
+
+    def unfinished(state: tuple[Array, Descent]) -> Array:
+        return (state[0] < most_steps) & (state[1].phase.max() > ENDED)
+
+    none = jnp.zeros_like(start.cycle_time)
+    first = Descent(start.cycle_time, start.shipments, start.phase, *[none] * 6)
+    return lax.while_loop(unfinished, advance, (jnp.array(0), first))[1]
+
+
+def _surfaces(
+    function: Callable[[Array, Array], tuple[tuple[Array, ...], Any]], time: Array, count: Array
+) -> tuple[list[_Surface], Any]:
+    """The surface of each of the function's values, by forward-mode autodiff; and its extra."""
+    ones = (jnp.ones_like(time),)
+
+    def along_time(time: Array, count: Array) -> Any:
+        return jax.jvp(lambda moved: function(moved, count), (time,), ones)
+
+    def along_count(count: Array) -> Any:
+        return jax.jvp(lambda moved: function(time, moved)[0], (count,), ones)[1]
+
+    ((values, extra), (t, _)), (_, (tt, _)) = jax.jvp(lambda x: along_time(x, count), (time,), ones)
+    ((n, _), (tn, _)) = jax.jvp(lambda x: along_time(time, x), (count,), ones)[1]
+    nn = jax.jvp(along_count, (count,), ones)[1]
+
+    def in_logs(value: Array, t: Array, n: Array, tt: Array, tn: Array, nn: Array) -> _Surface:
+        t, n = t * time, n * count
+        return _Surface(
+            value, t, n, tt * time * time + t, tn * time * count, nn * count * count + n
+        )
+
+    return list(map(in_logs, values, t, n, tt, tn, nn)), extra
+
+
+def _bounded_heading(
+    last: Descent, ready: Array, cost: _Surface, load: _Surface | None = None
+) -> _Heading:
+    """Where T would pass its nearer bound, it is held there and follows that as n moves."""
+    noise = _FLAT * abs(cost.value)
+    room = jnp.where(ready < jnp.inf, _step(last.cycle_time, ready), 2.0)
+    bound_drift = turning = jnp.zeros_like(room)
+    if load is not None:
+        per_load = reciprocal(load.by_time)
+        own_room = _step(load.value, 1.0) * load.value * per_load
+        own_drift = -load.by_count * per_load
+        loaded = (own_room < room) & (load.by_time > 0)
+        corner = (room - own_room) * reciprocal(own_drift)  # the step in n to where the bounds meet
+        room = jnp.where(loaded, _at_least(own_room, -_STRIDE), room)
+        bound_drift = jnp.where(loaded, own_drift, 0.0)
+        turning = jnp.where(loaded, -load.curvature(own_drift) * per_load, 0.0)
+
+    wish = jnp.where(abs(cost.by_time) > noise, _newton_step(cost.by_time, cost.by_time_time), 0.0)
+    valley = -cost.by_time_count * reciprocal(cost.by_time_time)
+    valley = jnp.where(cost.by_time_time > noise, valley, 0.0)
+    valley = jnp.where(last.phase == FREE, valley, jnp.where(last.phase == AT_FIXED_RUN, -1.0, 0.0))
+    wish = jnp.where(last.phase == FREE, wish, jnp.where(last.phase == ON_BOUND, _STRIDE, 0.0))
+    held = room < wish
+    time_step, drift = jnp.where(held, room, wish), jnp.where(held, bound_drift, valley)
+
+    pull = cost.by_time + cost.by_time_time * time_step
+    slope = cost.by_count + cost.by_time_count * time_step + drift * pull
+    bend = cost.curvature(drift) + jnp.where(held, pull * turning, 0.0)
+    count_step = jnp.where(abs(slope) > noise, _newton_step(slope, bend), 0.0)
+    if load is not None:  # the cost along the bounds has a kink at their corner
+        beyond = slope + bend * corner + jnp.where(loaded, -own_drift, own_drift) * pull
+        reaches = held & (loaded == (count_step < 0)) & (abs(corner) < abs(count_step))
+        count_step = jnp.where(reaches & (beyond * count_step > 0), corner, count_step)
+    return _Heading(time_step, count_step, drift, slope, bend, held)
+
+
+def _safe_step(
+    last: Descent, ready: Array, cost: _Surface, heading: _Heading, decay: Array
+) -> Descent:
+    """Follow the heading, but no further than a peak is wide."""
+    time, count, (time_step, count_step, drift, slope, bend, held) = *last[:2], heading
+    noise = _FLAT * abs(cost.value)
+
+    # Peaks are a few 1/θ wide in T, and also in nT until decay has saturated the run.
+    time_pace = _at_least(decay * time, 1 / _STRIDE)
+    run_pace = jnp.where(decay * (time * count - 2 * ready) > 2, 0.0, decay * time * count)
+    time_stride = reciprocal(_at_least(time_pace, run_pace))
+    count_pace = _at_least(time_pace * abs(drift), run_pace * abs(1 + drift))
+    count_step = _clip(count_step, reciprocal(_at_least(count_pace, 1 / _STRIDE)))
+    count_step = _at_least(count_step, _step(count, 1.0))
+    count_step = -_at_least(-count_step, -_step(count, MAX_SHIPMENTS))
+
+    doubt = (abs(cost.by_time) + abs(cost.by_time_time)) * time_step * time_step
+    waits = (abs(time_step) > _NEAR) | (abs(time_step) > time_stride)
+    waits |= doubt > _NEAR * (abs(slope) + abs(bend)) + noise
+
+    wish = jnp.where(waits, 0.0, count_step)
+    count_step, count_reach = _within_reach(wish, last.count_reach)
+    time_step, time_reach = _within_reach(_clip(time_step, time_stride), last.time_reach)
+
+    size = abs(time_step) + abs(count_step)
+    gain = abs(cost.by_time * time_step) + abs(slope * count_step)
+    converging = (size < _CONVERGING * last.last_step) | (count_step != wish) | ~(gain > noise)
+    ends = ~waits & _is_small(time_step, count_step * count) & converging
+    close = ~waits & (abs(count_step) < jnp.where(last.phase == ON_BOUND, _CONVERGED_COUNT, _NEAR))
+    released = (last.phase > FREE) & (close | (held & (last.phase > ON_BOUND)))
+    next_phase = jnp.where(last.phase == AT_FIXED_TIME, AT_FIXED_RUN, FREE)
+    return Descent(
+        cycle_time=jnp.minimum(time * _factor(time_step) * _factor(drift * count_step), ready),
+        shipments=jnp.clip(count * _factor(count_step), 1, MAX_SHIPMENTS),
+        phase=jnp.where(released, next_phase, jnp.where(ends, ENDED, last.phase)),
+        prospect=cost.value - 4 * (gain + noise),
+        drift=drift,
+        bend=bend,
+        time_reach=jnp.where(waits, time_reach, 0.0),
+        count_reach=jnp.where(released, 0.0, count_reach),
+        last_step=jnp.where(released, 0.0, size),
+    )
+
+
+def _is_small(time_step: Array, count_change: Array) -> Array:
+    return (abs(time_step) < _CONVERGED_STEP) & (abs(count_change) < _CONVERGED_COUNT)
+
+
+def _newton_step(slope: Array, curvature: Array) -> Array:
+    """Newton's step if it is within the stride; if not, a full stride downhill."""
+    within = abs(slope) < _STRIDE * curvature
+    downhill = jnp.where(slope < 0, _STRIDE, -_STRIDE)
+    return jnp.where(within, -slope * reciprocal(curvature), downhill)
+
+
+def _within_reach(step: Array, last_reach: Array) -> tuple[Array, Array]:
+    """The step and its reach. That halves at each turn, so that no descent swings for ever."""
+    onward = jnp.where(last_reach == 0, _STRIDE, _clip(1.2 * abs(last_reach), _STRIDE))
+    reach = jnp.where(step * last_reach < 0, abs(last_reach) / 2, onward)
+    signed = jnp.where(step == 0, last_reach, jnp.where(step < 0, -reach, reach))
+    return _clip(step, reach), signed
+
+
+def _factor(step: Array) -> Array:
+    """About e^step. For a cost a/x + bx, Newton's step then never passes the minimum."""
+    return (2 + step) * reciprocal(2 - step)
+
+
+def _step(start: Array, end: Array | float) -> Array:
+    """The step whose factor leads from start to end."""
+    return 2 * (end - start) * reciprocal(end + start)
+
+
+def _at_least(value: Array, least: Array | float) -> Array:
+    """`jnp.maximum` in one instruction, since this need not pass on a NaN in `least`."""
+    return jnp.where(value < least, least, value)
+
+
+def _clip(value: Array, size: Array | float) -> Array:
+    return jnp.where(value > size, size, _at_least(value, -size))

@@ -1,0 +1,229 @@
+"""The search that descends into every peak of profit. A channel's arrays all have one shape."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.model.catalog import MAX_SHIPMENTS
+from jaxinv.model.channel import Channel
+from jaxinv.model.feasible import longest_cycle, longest_ready_cycle
+from jaxinv.model.production import Formulas
+from jaxinv.model.profit import channel_cost
+from jaxinv.model.status import Status
+from jaxinv.numerics.decay import growth, growth_time
+from jaxinv.numerics.fusion import together
+from jaxinv.solver.search.floors import (
+    negative_stock_may_pay,
+    single_shipment_floor,
+)
+from jaxinv.solver.search.newton import descend
+from jaxinv.solver.search.peaks import Peak, Policy, choose, settle, tie_margin
+from jaxinv.solver.search.relaxed import (
+    AT_FIXED_TIME,
+    ENDED,
+    ENDED_THRIFTY,
+    FREE,
+    ON_BOUND,
+    SKIPPED,
+    Start,
+    descend_safely,
+)
+from jaxinv.solver.search.rough import (
+    VANISHING_CYCLE,
+    RoughCost,
+    rough_cost,
+    rough_cycle_time,
+    rough_optimum,
+    rough_retailer_cycle,
+)
+
+# Enough to stride across 30 orders of magnitude and then bisect to the last bits.
+_MOST_STEPS = 150
+# Past this multiple of the corner's n, the cost along the bound has one peak at most.
+_CORNER_REACH = 8
+
+
+class _Lead(NamedTuple):
+    """A whole n that may be the best, and a T from which to descend at it."""
+
+    prospect: Array  # the least that this may cost
+    cycle_time: Array
+    shipments: Array
+
+
+def thorough_search(model: Formulas, channel: Channel) -> Policy:
+    """The best policy over every T and every n."""
+    rough = together(rough_cost(model, channel))
+    ready = longest_ready_cycle(channel)
+    leads = _leads(model, channel, rough, ready, _starts(model, channel, rough, ready))
+    best = _smallest_tie(model, channel, _best_lead(model, channel, leads))
+    return _judge(model, channel, rough, best, free_count=True)
+
+
+def best_at(model: Formulas, channel: Channel, shipments: Array) -> Policy:
+    """The best policy with the given n."""
+    rough = together(rough_cost(model, channel))
+    ready = longest_ready_cycle(channel)
+    runs = shipments + rough.lag
+    starts = [rough_cycle_time(rough, shipments) / 2, ready]
+    if model.stock_turns_negative:
+        starts.append(_negative_stock_run(channel, ready) / runs)
+    times = jnp.stack(starts)
+    prospects = jnp.where(times < jnp.inf, -jnp.inf, jnp.inf)
+    leads = _Lead(prospects, times, jnp.broadcast_to(shipments, times.shape))
+    return _judge(model, channel, rough, _best_lead(model, channel, leads), free_count=False)
+
+
+def _starts(model: Formulas, channel: Channel, rough: RoughCost, ready: Array) -> list[Start]:
+    """The first finds the thrifty peak. The others come at the wasteful ones from every side."""
+    longest_run = _longest_run(model, channel, ready)
+    decays = channel.product_decay > 0
+
+    def from_bound(time: Array, run: Array, phase: float, most: Any = jnp.inf) -> Start:
+        """A policy on a bound, unless material rules out so long a run."""
+        phase_there = jnp.where(decays, jnp.where(run <= longest_run, phase, FREE), SKIPPED)
+        run = jnp.fmin(run, longest_run)
+        shipments = jnp.clip(run / time, 1, MAX_SHIPMENTS)
+        return Start(jnp.fmin(run / shipments, ready), shipments, phase_there, most)
+
+    time, count = rough_optimum(rough)
+    short = jnp.fmin(jnp.fmin(time, rough_retailer_cycle(rough)), ready / 2)
+    short = jnp.where(short > 0, short, jnp.fmin(time, ready / 2))
+    starts = [Start(short, count, jnp.where(time < jnp.inf, AT_FIXED_TIME, SKIPPED))]
+    if not model.lags:
+        return [*starts, from_bound(ready, jnp.fmax(longest_run, ready), ON_BOUND)]
+
+    share = channel.line_share
+    full_run = (1 / share - share) / channel.product_decay  # nT on the bound, as T → 0
+    corner = jnp.sqrt((1 + share) / (1 - share))  # the n at which the two bounds meet
+    starts += [
+        from_bound(time, full_run, ON_BOUND),
+        from_bound(ready, corner * ready, ON_BOUND, _CORNER_REACH * corner),
+        from_bound(ready, 2 * ready, FREE, jnp.maximum(corner, 3)),
+    ]
+    if model.stock_turns_negative:
+        time = jnp.fmin(rough_retailer_cycle(rough), ready)
+        start = from_bound(time, _negative_stock_run(channel, ready), FREE)
+        pays = negative_stock_may_pay(model, channel)
+        starts.append(start._replace(phase=jnp.where(pays, FREE, SKIPPED)))
+    return starts
+
+
+def _negative_stock_run(channel: Channel, ready: Array) -> Array:
+    """Negative stock pays best at a θnT of about ½ ln(1/ρ) − 1, and never much before 1.5."""
+    return jnp.fmax(1.5 / channel.product_decay, ready / 2 - 1 / channel.product_decay)
+
+
+def _longest_run(model: Formulas, channel: Channel, ready: Array) -> Array:
+    """An nT beyond which keeping the material outweighs all that a longer run can save."""
+    factory, rate = channel.factory_prices, channel.production_rate
+    keeping = channel.material_keeping_price * rate / 2
+    per_run = (factory.runs + channel.retailer_prices.shipments) / keeping
+    amount = jnp.sqrt(per_run) + per_run * channel.material_decay
+    if model.lags:
+        margin = jnp.maximum(channel.factory_margin, 0) * channel.gross_demand
+        amount += (factory.product_stock * rate / channel.product_decay + margin) / keeping
+    production_time = growth_time(channel.material_decay, amount)
+    decay = channel.product_decay
+    run = growth_time(decay, growth(decay, production_time) / channel.line_share)
+    if model.lags:
+        run *= 1 - growth_time(jnp.ones_like(run), decay * run) / (2 + decay * run)
+    run = jnp.where(decay * production_time < 50, run, production_time + ready)
+    return jnp.where(keeping > 0, run, jnp.inf)
+
+
+def _leads(
+    model: Formulas, channel: Channel, rough: RoughCost, ready: Array, starts: list[Start]
+) -> _Lead:
+    """The counts on both sides of each peak with a real n, along the first axis."""
+
+    def beside_peak(found: Array, start: Start) -> tuple[Array, _Lead]:
+        start = start._replace(only_wasteful=found & ~negative_stock_may_pay(model, channel))
+        end = descend_safely(model, channel, start, ready, most_steps=_MOST_STEPS)
+        counts = jnp.stack([jnp.floor(end.shipments), jnp.ceil(end.shipments)])
+        prospect = jnp.where(end.phase == SKIPPED, jnp.inf, end.prospect)
+        prospect = jnp.where((end.phase > ENDED) & _has_fixed_costs(channel), jnp.nan, prospect)
+        lead = _Lead(jnp.broadcast_to(prospect, counts.shape), end.cycle_time_at(counts), counts)
+        return found | (end.phase == ENDED_THRIFTY), together(lead)
+
+    starts = together(jax.tree.map(lambda field: field + jnp.zeros(ready.shape), starts))
+    stacked = jax.tree.map(lambda *fields: jnp.stack(fields), *starts)
+    _, found = lax.scan(beside_peak, jnp.zeros(ready.shape, bool), stacked)
+    leads = [_Lead(*(field.reshape(-1, *ready.shape) for field in found))]
+    ones = jnp.ones((1, *ready.shape))
+    if model.lags:
+        leads.append(
+            _Lead(single_shipment_floor(channel) * ones, rough_cycle_time(rough, ones), ones)
+        )
+    return jax.tree.map(lambda *fields: jnp.concatenate(fields), *leads)
+
+
+def _best_lead(model: Formulas, channel: Channel, leads: _Lead) -> Peak:
+    """Follow each channel's leads, the most promising first, until none is left that could win."""
+
+    def promising(state: tuple[Array, Peak]) -> Array:
+        return (state[0].min(axis=0) < state[1].cost).any()
+
+    def follow_next(state: tuple[Array, Peak]) -> tuple[Array, Peak]:
+        prospects, best = state
+        first = jnp.argmin(prospects, axis=0, keepdims=True)
+        prospect, time, count = (
+            jnp.take_along_axis(field, first, axis=0)[0] for field in (prospects, *leads[1:])
+        )
+        peak = _peak_at(model, channel, count, jnp.where(prospect < best.cost, time, jnp.nan))
+        same = (leads.shipments == count) & (abs(leads.cycle_time - time) <= 0.01 * time)
+        followed = same | (jnp.arange(len(prospects)).reshape(-1, *(1,) * time.ndim) == first)
+        # A failure beats everything, so that it cannot go unseen.
+        wins = (peak.cost < best.cost) | jnp.isnan(peak.cost)
+        return jnp.where(followed, jnp.inf, prospects), choose(wins, peak, best)
+
+    ones = jnp.ones(leads.prospect.shape[1:])
+    nothing = jnp.where(jnp.isnan(leads.prospect).any(axis=0), jnp.nan, jnp.inf)
+    start = (leads.prospect, Peak(nothing, ones, ones, ones))
+    return lax.while_loop(promising, follow_next, start)[1]
+
+
+def _peak_at(model: Formulas, channel: Channel, shipments: Array, start: Array) -> Peak:
+    longest = longest_cycle(model, channel, shipments)
+    return descend(model, channel, shipments, start, longest, most_steps=_MOST_STEPS)
+
+
+def _smallest_tie(model: Formulas, channel: Channel, best: Peak) -> Peak:
+    """Bisect for the smallest n that ties with the best. Nearly always, n − 1 already does not."""
+    threshold = best.cost + tie_margin(channel, best.cost)
+
+    def step(state: tuple[Array, Peak]) -> tuple[Array, Peak]:
+        too_few, tied = state
+        untried = tied.shipments == best.shipments
+        halfway = jnp.ceil((too_few + tied.shipments) / 2)
+        count = jnp.where(untried, jnp.maximum(tied.shipments - 1, 1), halfway)
+        searching = tied.shipments - too_few > 1
+        probe = _peak_at(model, channel, count, jnp.where(searching, tied.cycle_time, jnp.nan))
+        ties = probe.cost <= threshold
+        return jnp.where(searching & ~ties, count, too_few), choose(searching & ties, probe, tied)
+
+    start = (jnp.zeros_like(best.shipments), best)
+    return lax.while_loop(lambda s: (s[1].shipments - s[0] > 1).any(), step, start)[1]
+
+
+def _judge(
+    model: Formulas, channel: Channel, rough: RoughCost, best: Peak, *, free_count: bool
+) -> Policy:
+    """The status of the best of all peaks, unless profit only grows as T goes to 0 or infinity."""
+    grows = (channel.product_decay > 0) | (rough.holding + rough.holding_per_shipment > 0)
+    vanishing = jnp.full_like(best.cost, VANISHING_CYCLE)
+    ends = (
+        jnp.stack([vanishing * 0 + 1, vanishing * 0 + MAX_SHIPMENTS])
+        if free_count
+        else best.shipments[None]
+    )
+    limit = together(channel_cost(model, channel, vanishing, ends)).min(axis=0)
+    shrinks = ~_has_fixed_costs(channel) & ~(best.cost < limit - tie_margin(channel, limit))
+    policy = settle(best, jnp.array(True), free_count=free_count)
+    return policy._replace(status=jnp.where(~grows | shrinks, Status.UNBOUNDED, policy.status))
+
+
+def _has_fixed_costs(channel: Channel) -> Array:
+    return channel.retailer_prices.shipments + channel.factory_prices.runs > 0
