@@ -1,16 +1,25 @@
 """The built-in models by name: when to pick each, and what each declares."""
 
+from dataclasses import replace
+
 from jaxinv.errors import InputError, did_you_mean
 from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
 from jaxinv.model.declaration import Decision, Declaration, Term
-from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS
+from jaxinv.model.parameters import (
+    CHAIN_PARAMETERS,
+    RETAILER_PARAMETERS,
+    RULE_NAMES,
+    RULE_PARAMETERS,
+)
 from jaxinv.model.protocol import OwnModel
 
 MODELS = {
     "paper_tables": "to reproduce the paper's tables",
     "paper_equations": "to use the paper's equations as it derives them",
-    "balanced": "to plan a real chain",
+    "balanced": "to plan a real chain with a run for each retailer",
+    "shared_run": "to plan one run for all retailers, with any shelf life and calendar",
 }
+SHARED_MODEL = "shared_run"
 PLANNING_MODEL = "balanced"
 MODEL_ADVICE = "Pick " + "; ".join(f"{name!r} {use}" for name, use in MODELS.items()) + "."
 
@@ -22,6 +31,15 @@ NO_SIMULATION = (
 NO_SHIPMENT_GRID = (
     "a shipment_grid gives the best cycle time at each shipment count, and an own model is "
     "solved only at its best decisions."
+)
+# Why a feature has no meaning for shared_run.
+NO_SHARED_GRID = (
+    "a shipment_grid gives a retailer's best cycle time at each of its shipment counts, and under "
+    "shared_run that depends on every other retailer's count."
+)
+_NO_CHANNEL = (
+    "shared_run has no profit for one retailer alone, since all of them share a run, and an own "
+    "model is written for one retailer. Build on 'balanced'."
 )
 
 MAX_SHIPMENTS = 10_000
@@ -37,6 +55,23 @@ def check_model(name: object) -> str:
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"Unknown model {name!r}.{did_you_mean(str(name), MODELS)} {MODEL_ADVICE}")
     return name
+
+
+def check_separable(name: object) -> str:
+    """Return `name` if it is that of a model whose profit is a sum over independent retailers."""
+    if (checked := check_model(name)) == SHARED_MODEL:
+        raise InputError(_NO_CHANNEL)
+    return checked
+
+
+def rule_refusal(name: str, declaration: Declaration) -> str:
+    """Why this model takes no shelf life or calendar, if `name` is one; else nothing."""
+    if name not in RULE_NAMES or name in declaration.parameters:
+        return ""
+    return (
+        f"Only the model {SHARED_MODEL} keeps to a {name}, and {declaration.name} would ignore it. "
+        f"Pick {SHARED_MODEL}, or leave it out."
+    )
 
 
 def built_in(name: object) -> Declaration:
@@ -68,3 +103,9 @@ _DECLARATIONS = {
     )
     for name in MODELS
 }
+_DECLARATIONS[SHARED_MODEL] = replace(
+    _DECLARATIONS[SHARED_MODEL],
+    chain=CHAIN_PARAMETERS + RULE_PARAMETERS,
+    optional=RULE_NAMES,
+    is_coupled=True,
+)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxinv.errors import InputError
 from jaxinv.model.parameters import Domain, NamedParameter
-from jaxinv.model.status import OWN_STATUS_MEANINGS, STATUS_MEANINGS
+from jaxinv.model.status import OWN_STATUS_MEANINGS, SHARED_RUN_STATUS_MEANINGS, STATUS_MEANINGS
 
 
 class Decision(NamedTuple):
@@ -51,6 +51,8 @@ class Declaration:
         costs: The columns that `[output] costs` adds to each channel.
         terms: The words for some columns. The others go by their names.
         has_line: Whether it has the paper's parameters, and a line that must cover demand.
+        optional: The chain parameters that may be left out. Values then have no such key.
+        is_coupled: Whether the retailers share one run, so that each one's policy depends on all.
         fingerprint: Identifies the functions of a user's own model. A built-in one has none.
     """
 
@@ -64,6 +66,8 @@ class Declaration:
     costs: tuple[str, ...] = ()
     terms: Mapping[str, Term] = field(default_factory=dict, compare=False)
     has_line: bool = False
+    optional: tuple[str, ...] = ()
+    is_coupled: bool = False
     fingerprint: str | None = None
 
     @property
@@ -147,6 +151,8 @@ class Declaration:
 
     def meaning_of(self, status: str) -> str:
         """What a status says of a scenario under this model."""
+        if self.is_coupled:
+            return (STATUS_MEANINGS | SHARED_RUN_STATUS_MEANINGS)[status]
         if self.is_built_in:
             return STATUS_MEANINGS[status]
         if status == "infeasible" and self.has_line:

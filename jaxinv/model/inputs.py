@@ -12,10 +12,10 @@ import jax
 import numpy as np
 
 from jaxinv.errors import InputError, did_you_mean
-from jaxinv.model.catalog import MAX_RETAILERS
+from jaxinv.model.catalog import MAX_RETAILERS, rule_refusal
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.labelled import Aligned, Roster, align, check_retailer_axis, read_value
-from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.model.parameters import ALIASES, CHAIN_NAMES, RETAILER_NAMES, RULE_NAMES
 from jaxinv.model.scenario_axes import Axis, Labelled, line_up, on_axes, only_order_differs
 
 
@@ -40,7 +40,8 @@ class _Parameters:
             hint = did_you_mean(ALIASES.get(name, name), known)
             raise _KeywordError(f"{cls.__name__} has no parameter {name!r}.{hint}")
         # Unpickling what release 1 pickled comes here with no keywords at all.
-        if keywords and (missing := [name for name in known if name not in keywords]):
+        missing = [name for name in known if name not in keywords and name not in RULE_NAMES]
+        if keywords and missing:
             raise _KeywordError(f"{cls.__name__} also needs {', '.join(missing)}.")
         return _restore(cls, {}, ())
 
@@ -49,7 +50,8 @@ class _Parameters:
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in vars(self) | vars(other)
         )
 
     def replace(self, **changes: Any) -> Self:
@@ -90,6 +92,8 @@ class Chain(_Parameters):
 
     Each is a number, or an array of shape `(...)` with one value per scenario; they broadcast.
     DataArrays do so by their dimensions' names, and labelled scenarios are paired by their labels.
+
+    `shelf_life` and `time_step` are optional, and only the model "shared_run" takes them.
     """
 
     production_rate: Any
@@ -106,8 +110,11 @@ class Chain(_Parameters):
     defect_rate: Any
     retail_price: Any
     wholesale_price: Any
+    shelf_life: Any = None
+    time_step: Any = None
 
     def __post_init__(self) -> None:
+        _drop_absent_rules(self)
         self._convert(None)
 
 
@@ -136,6 +143,13 @@ class Retailers(_Parameters):
         self._convert(roster)
         for name in RETAILER_NAMES:
             check_retailer_axis(name, getattr(self, name), len(self.names))
+
+
+def _drop_absent_rules(instance: Any) -> None:
+    """Keep them out of `vars`, where programs expect only numbers."""
+    for name in RULE_NAMES:
+        if vars(instance).get(name) is None:
+            vars(instance).pop(name, None)
 
 
 def aligned_values(chain: Chain, retailers: Retailers, **policy: Any) -> Aligned:
@@ -215,6 +229,10 @@ def _declared(
     values = {}
     for key, value in given.items():
         name = declaration.aliases.get(key, key)
+        if value is None and name in RULE_NAMES:
+            continue
+        if refusal := rule_refusal(name, declaration):
+            raise InputError(refusal)
         if name in values:
             raise InputError(f"{argument} gives {name} twice, once by its symbol. Give it once.")
         if name not in wanted:
@@ -223,12 +241,12 @@ def _declared(
             hint = f" It belongs in {other}." if is_misplaced else did_you_mean(str(key), wanted)
             raise InputError(f"This model's {argument} takes no parameter {key!r}.{hint}")
         values[name] = value
-    if missing := [name for name in wanted if name not in values]:
+    if missing := [name for name in wanted if name not in (*values, *declaration.optional)]:
         raise InputError(
             f"{argument} also needs {', '.join(missing)}. Pass a mapping that has them all; "
             f"vars() of a jaxinv.{argument.title()} gives its own."
         )
-    return {name: values[name] for name in wanted}
+    return {name: values[name] for name in wanted if name in values}
 
 
 def _take_roster(values: dict[str, Any], default: Sequence[str] = ()) -> Roster:
@@ -288,6 +306,7 @@ def _restore(cls: type, fields: Any, axes: tuple[Axis, ...], given: Any = None) 
     # Not through __init__: JAX fills pytrees with things that are no numbers, such as None.
     instance: Any = object.__new__(cls)
     vars(instance).update(fields)
+    _drop_absent_rules(instance)
     object.__setattr__(instance, "_axes", axes)
     object.__setattr__(instance, "_given", given)
     return instance
@@ -306,5 +325,5 @@ def _register(cls: type, leaves: tuple[str, ...], static: tuple[str, ...]) -> No
     jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
 
 
-_register(Chain, CHAIN_NAMES, ())
+_register(Chain, CHAIN_NAMES + RULE_NAMES, ())
 _register(Retailers, RETAILER_NAMES, ("names",))

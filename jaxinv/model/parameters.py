@@ -118,11 +118,23 @@ RETAILER_PARAMETERS = (
     NamedParameter("false_accept_rate", ("beta", "β"), SHARE,
                    "share of defective units that inspection passes", (0.08, 0.12)),
 )
+
+# The rules that a shared run may have to keep to. They belong to the chain, and are optional.
+RULE_PARAMETERS = (
+    NamedParameter("shelf_life", (), POSITIVE,
+                   "time from a run's start within which all of it must be sold", (1.5,)),
+    NamedParameter("time_step", (), POSITIVE,
+                   "the calendar's step: every cycle is a whole number of them", (0.25,)),
+)
 # fmt: on
 
 PARAMETERS = {parameter.name: parameter for parameter in CHAIN_PARAMETERS + RETAILER_PARAMETERS}
 CHAIN_NAMES = tuple(parameter.name for parameter in CHAIN_PARAMETERS)
 RETAILER_NAMES = tuple(parameter.name for parameter in RETAILER_PARAMETERS)
+RULE_NAMES = tuple(parameter.name for parameter in RULE_PARAMETERS)
+SHARED_RUN_NAMES = (*CHAIN_NAMES, *RULE_NAMES, *RETAILER_NAMES)
+# In an array of an optional parameter, marks a scenario that does without it.
+LEFT_OUT = -math.inf
 ALIASES = {symbol: name for name, parameter in PARAMETERS.items() for symbol in parameter.symbols}
 
 

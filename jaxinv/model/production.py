@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.model.catalog import check_model
+from jaxinv.model.catalog import check_separable
 from jaxinv.model.channel import Channel
 from jaxinv.numerics.arithmetic import reciprocal
 from jaxinv.numerics.decay import (
@@ -113,4 +113,4 @@ _FORMULAS = {
 
 def model_named(name: object) -> Formulas:
     """The model's formulas, or an error that says which to pick."""
-    return _FORMULAS[check_model(name)]
+    return _FORMULAS[check_separable(name)]

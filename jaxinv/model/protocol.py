@@ -85,7 +85,9 @@ class Solver(Protocol):
     def slopes(self, values: BatchValues, optimum: Optimum) -> Columns:
         """Derivatives of `channel_profit` and of each of the declared `sloped_columns`.
 
-        Each is (parameters, scenarios, channels), with the parameters in their declared order.
+        Each is (parameters, scenarios, channels), with the given parameters in their declared
+        order. A coupled model adds those of the `link`, the one number through which channels move
+        one another, and each sloped column's derivative in it, `<column>_per_link`.
         """
 
     def recheck(self, values: BatchValues, *, device: Device | None = None) -> Recheck | None:

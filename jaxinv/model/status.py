@@ -8,13 +8,14 @@ class Status(IntEnum):
 
     OPTIMAL = 0
     AT_CAPACITY = 1
-    AT_SHIPMENT_LIMIT = 2
-    AT_BOUND = 3
-    LINE_OVERLOADED = 4
-    INFEASIBLE = 5
-    INVALID = 6
-    UNBOUNDED = 7
-    NOT_CONVERGED = 8
+    AT_SHELF_LIFE = 2
+    AT_SHIPMENT_LIMIT = 3
+    AT_BOUND = 4
+    LINE_OVERLOADED = 5
+    INFEASIBLE = 6
+    INVALID = 7
+    UNBOUNDED = 8
+    NOT_CONVERGED = 9
 
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
@@ -29,12 +30,20 @@ KEPT_STATUSES = ("feasible", "line_overloaded", "infeasible")
 STATUS_MEANINGS = {
     "optimal": "the best policy, inside the feasible set",
     "at_capacity": "the best policy, on a production bound",
+    "at_shelf_life": "the best policy, whose last unit is sold just as its shelf life ends",
     "at_shipment_limit": "profit still rises at the largest shipment count searched",
-    "line_overloaded": "the retailers' best runs together need more than the line's time",
+    "line_overloaded": (
+        "the retailers' best runs together need more than the line's time. "
+        "The model shared_run, with one run for all of them, never does"
+    ),
     "infeasible": "production cannot meet demand",
     "invalid": "a value is outside its parameter's domain",
     "unbounded": "no finite, positive cycle time is best",
     "not_converged": "the solver failed, which is a bug in jaxinv",
+}
+SHARED_RUN_STATUS_MEANINGS = {
+    "infeasible": "production cannot meet demand, or no policy fits the shelf life and calendar",
+    "not_converged": "the search could not prove any policy to be within a millionth of the best",
 }
 # A user's own model has bounds and constraints of its own, and no promise of a smooth profit.
 OWN_STATUS_MEANINGS = {

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxinv.errors import InputError
-from jaxinv.model.catalog import check_model
+from jaxinv.model.catalog import check_separable
 from jaxinv.model.declaration import Decision
 from jaxinv.model.naming import declare_own
 from jaxinv.model.parameters import Domain, NamedParameter
@@ -122,7 +122,7 @@ class Model(OwnModel):
             object.__setattr__(self, parts, dict(getattr(self, parts)))
         if self.extends is not None:
             try:
-                check_model(self.extends)
+                check_separable(self.extends)
             except InputError as error:
                 raise _refusal(f"extends must name a built-in model. {error}") from None
         if self.starts is not None and self.starts not in range(1, MAX_STARTS + 1):

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxinv.errors import InputError
+from jaxinv.model.catalog import built_in, rule_refusal
 from jaxinv.model.channel import Values, build_channel
 from jaxinv.model.feasible import can_run, in_domain
 from jaxinv.model.inputs import Chain, Retailers, aligned_values
@@ -18,6 +19,7 @@ from jaxinv.model.status import LAST_SOLVED
 from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.implicit import best_profit
 from jaxinv.solver.search.thorough import thorough_search
+from jaxinv.solver.shared import traced
 
 
 def joint_profit(
@@ -28,13 +30,12 @@ def joint_profit(
     NaN where the policy cannot be run, n is not a whole number from 1, or a value is outside its
     domain. Needs JAX's float64 turned on.
     """
-    formulas = model_named(model)
-    values, shape, _ = aligned_values(chain, retailers, cycle_time=cycle_time, shipments=shipments)
-    broadcast = _broadcast(values, shape)
+    values = _values(model, chain, retailers, cycle_time=cycle_time, shipments=shipments)
+    policy = values.pop("cycle_time"), values.pop("shipments")
     with own_settings():
-        return _joint_profit(
-            formulas, broadcast.pop("cycle_time"), broadcast.pop("shipments"), broadcast
-        )
+        if built_in(model).is_coupled:
+            return traced.given_profit(*policy, values)
+        return _joint_profit(model_named(model), *policy, values)
 
 
 def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = None) -> Array:
@@ -43,11 +44,11 @@ def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = No
     NaN where `solve` gives no figures, and so are its derivatives there. Needs JAX's float64 turned
     on. It gives every scenario the thorough search, so for values alone `solve` is much faster.
     """
-    formulas = model_named(model)
-    aligned = aligned_values(chain, retailers)
-    values = _broadcast(aligned.values, aligned.shape)
+    values = _values(model, chain, retailers)
     with own_settings():
-        return _optimal_profit(formulas, values)
+        if built_in(model).is_coupled:
+            return traced.optimal_profit(values)
+        return _optimal_profit(model_named(model), values)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -81,7 +82,13 @@ def _total(profit: Array, present: Array) -> Array:
     return profit.sum(axis=-1) * jnp.where(present.all(axis=-1), 1.0, jnp.nan)
 
 
-def _broadcast(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+def _values(model: object, chain: Chain, retailers: Retailers, **policy: Any) -> dict[str, Array]:
+    """The parameters and the policy, all of the shape (..., k)."""
+    declaration = built_in(model)
+    values, shape, _ = aligned_values(chain, retailers, **policy)
+    for name in values:
+        if refusal := rule_refusal(name, declaration):
+            raise InputError(refusal)
     if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
         raise InputError(
             "This needs float64, which JAX has off. Call "

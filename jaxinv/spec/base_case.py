@@ -12,9 +12,16 @@ from typing import Any
 import numpy as np
 
 from jaxinv.errors import InputError
-from jaxinv.model.catalog import MAX_RETAILERS, PLANNING_MODEL, built_in, retailer_essentials
+from jaxinv.model.catalog import (
+    MAX_RETAILERS,
+    PLANNING_MODEL,
+    built_in,
+    retailer_essentials,
+    rule_refusal,
+)
 from jaxinv.model.declaration import Declaration
-from jaxinv.model.parameters import gross_demand, line_rate
+from jaxinv.model.parameters import RULE_NAMES, gross_demand, line_rate
+from jaxinv.model.rules import broken_rule
 from jaxinv.spec.files import find_file
 from jaxinv.spec.lineage import Layer, is_data_frame, is_side_by_side
 from jaxinv.spec.model_key import ChosenModel, choose_model, is_own
@@ -55,7 +62,11 @@ def read_base_case(lineage: Sequence[Layer], model: object, table: object) -> Sp
         own_declaration=None if declaration.is_built_in else declaration,
         own_solver=chosen.solver,
         retailer_names=tuple(retailers),
-        chain_values={name: chain.get(name, math.nan) for name in declaration.chain_names},
+        chain_values={
+            name: chain.get(name, math.nan)
+            for name in declaration.chain_names
+            if name in chain or name not in declaration.optional
+        },
         retailer_values={
             name: tuple(values.get(name, math.nan) for values in retailers.values())
             for name in declaration.per_retailer_names
@@ -82,17 +93,26 @@ def base_case_keys(spec: Spec) -> dict[str, Any]:
 
 
 def require_feasible_base(spec: Spec) -> None:
-    """Raise an InputError that gives the production rate needed, if the spec's is too low."""
+    """Raise an InputError that says what would work, if the base case has no policy at all."""
+    if reason := why_infeasible(spec):
+        raise InputError(reason)
+
+
+def why_infeasible(spec: Spec) -> str | None:
+    """Sentences on the rule that the base case breaks under any policy, if there is one."""
     if not spec.declaration.has_line:
-        return
+        return None
     with np.errstate(over="ignore"):
         needed = gross_demand(base_values(spec)).sum()
+    place = f"{spec.path}: " if spec.path else ""
     if not needed < (rate := line_rate(spec.chain_values)):
-        place = f"{spec.path}: " if spec.path else ""
-        raise InputError(
+        return (
             f"{place}the base case is infeasible: a production_rate of {rate:.15g} cannot meet "
             f"demand. With the units that inspection rejects, it must be above {needed:.10g}."
         )
+    if spec.declaration.is_coupled and (reason := broken_rule(spec.chain_values, needed / rate)):
+        return f"{place}the base case is infeasible: {reason}"
+    return None
 
 
 def _read_model(lineage: Sequence[Layer], override: object) -> ChosenModel:
@@ -156,14 +176,19 @@ def _read_plan(
 
 
 def _read_chain(lineage: Sequence[Layer], declaration: Declaration) -> dict[str, float]:
-    """Each chain parameter from the nearest layer that gives it."""
+    """Each chain parameter from the nearest layer that gives it. False or None lifts a rule."""
     values: dict[str, float] = {}
-    names = FactorNames(declaration)
-    for layer in reversed(lineage):
-        keys = _wanted(layer, layer.content.chain, declaration.chain_names)
-        values |= _parameters(keys, declaration.chain_names, names, layer.place.key("chain"))
+    names, lifted = FactorNames(declaration), set()
+    required = [name for name in declaration.chain_names if name not in declaration.optional]
+    for layer in lineage:
+        keys, place = layer.content.chain, layer.place.key("chain")
+        rules = [name for name in RULE_NAMES if name in keys and name not in required]
+        lifted |= {name for name in rules if keys[name] is None or keys[name] is False}
+        wanted = _wanted(layer, keys, (*declaration.chain_names, *rules))
+        keys = {key: value for key, value in wanted.items() if key not in lifted}
+        values = _parameters(keys, declaration.chain_names, names, place) | values
     if lineage[-1].is_root:
-        _check_complete(values, declaration.chain_names, lineage[0].place.key("chain"))
+        _check_complete(values, required, lineage[0].place.key("chain"))
     return values
 
 
@@ -300,7 +325,9 @@ def _parameters(
     keys: dict[str, str] = {}
     for key, value in data.items():
         name = known.parameter_named(key)
-        if name is None and (nearest := known.nearest_parameter(key, wanted)):
+        if refusal := rule_refusal(key, known.declaration):
+            place.key(key).problem(refusal[0].lower() + refusal[1:])
+        elif name is None and (nearest := known.nearest_parameter(key, wanted)):
             place.key(key).problem(f"unknown key.{nearest}")
         elif name is None or name not in wanted:
             place.key(key).problem(unknown_key(key, wanted, known.declaration))

@@ -72,7 +72,11 @@ def from_document(
             own_declaration=own,
             origin=Stated(),
             retailer_names=tuple(retailer["name"] for retailer in retailers),
-            chain_values={key: float(document["chain"][key]) for key in declaration.chain_names},
+            chain_values={
+                key: float(document["chain"][key])
+                for key in declaration.chain_names
+                if key in document["chain"] or key not in declaration.optional
+            },
             retailer_values={
                 key: tuple(float(retailer[key]) for retailer in retailers)
                 for key in declaration.per_retailer_names

@@ -224,8 +224,8 @@ def _check_suits_design(
 
 
 def _bases(spec: Spec, factor: Factor) -> tuple[float, ...]:
-    if factor.parameter in spec.chain_values:
-        return (spec.chain_values[factor.parameter],)
+    if factor.parameter in spec.declaration.chain_names:
+        return (spec.chain_values.get(factor.parameter, math.nan),)
     values = spec.retailer_values[factor.parameter]
     return values if factor.retailer is None else (values[factor.retailer],)
 

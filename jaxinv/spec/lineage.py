@@ -43,7 +43,7 @@ def mapping_layer(keys: Mapping[str, Any], place: Place) -> Layer:
         if key == "model" or is_data_frame(value):
             continue
         if dataclasses.is_dataclass(value):
-            value = vars(value)
+            value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         if hasattr(value, "keys"):  # also a row of a DataFrame
             value = _text_keys(dict(value), place.key(key))
         is_labelled = key == "plan" or (key == "retailers" and is_side_by_side(value))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxinv.model.catalog import NO_SHIPMENT_GRID
+from jaxinv.model.catalog import NO_SHARED_GRID, NO_SHIPMENT_GRID
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.protocol import OwnModel
 from jaxinv.spec.arguments import as_names, as_path
@@ -145,6 +145,8 @@ def _output(keys: Mapping[str, Any], declaration: Declaration, place: Place) -> 
     place = place.key("shipment_grid")
     if not declaration.is_built_in:
         place.abandon(f"needs a built-in model: {NO_SHIPMENT_GRID} Remove it.")
+    if declaration.is_coupled:
+        place.abandon(f"needs a run for each retailer: {NO_SHARED_GRID} Remove it.")
     grid = validated(ShipmentGrid, section.shipment_grid, place)
     if grid.first > grid.last:
         place.problem(f"the range from {grid.first} to {grid.last} is empty. Swap its ends.")

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from jaxinv.errors import did_you_mean
+from jaxinv.model.catalog import rule_refusal
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.naming import COMMON_COLUMNS, GRADIENT_PREFIX, at_retailer, caseless
 from jaxinv.spec.problems import Place, shown
@@ -128,6 +129,8 @@ class FactorNames:
             if factor.is_scale:
                 return f" Vary {factor.parameter!r} with relative = true."
             return f" Did you mean {factor.column!r}?"
+        if refusal := rule_refusal(re.sub("[ -]", "_", name.lower()), declaration):
+            return f" {refusal}"
         if name in declaration.decision_names:
             return " It is a decision, whose best value jaxinv finds."
         if retailer and parameter in declaration.chain_names:

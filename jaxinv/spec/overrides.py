@@ -38,7 +38,7 @@ def _value(text: str, place: Place) -> float:
 
 def _assigned(spec: Spec, factor: Factor, value: float, place: Place) -> Spec:
     name = factor.parameter
-    if name in spec.chain_values:
+    if name in spec.declaration.chain_names:
         values: tuple[float, ...] = (value,)
         spec = replace(spec, chain_values={**spec.chain_values, name: value})
     else:

@@ -255,11 +255,11 @@ def kept_policy_name(spec: Spec) -> str:
 
 
 def base_level(spec: Spec, factor: Factor) -> float | None:
-    """What the factor's column holds in the base case; None if the retailers' values differ."""
+    """What the factor's column holds in the base case; None if it has no one value there."""
     if factor.is_scale:
         return 1.0
-    if factor.parameter in spec.chain_values:
-        return spec.chain_values[factor.parameter]
+    if factor.parameter in spec.declaration.chain_names:
+        return spec.chain_values.get(factor.parameter)
     values = spec.retailer_values[factor.parameter]
     if factor.retailer is not None:
         return values[factor.retailer]

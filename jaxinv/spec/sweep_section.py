@@ -53,6 +53,13 @@ def read_sweep(
     sweep = Sweep(design, factors, section.samples, section.seed, section.second_order)
     _check_size(sweep, place)
     check_columns(base.declaration, factors, place.key("vary"))
+    for factor in factors:
+        is_absent = factor.parameter in set(base.declaration.optional) - base.chain_values.keys()
+        if is_absent and (factor.relative or design == "one_at_a_time"):
+            need = "relative = true" if factor.relative else f"a {design} design"
+            place.key("vary").key(factor.column).problem(
+                f"{need} needs a base value. Give {factor.parameter} one in [chain]."
+            )
     if names and len(factors) == len(section.vary):
         pairs = read_correlation(section.correlation, factors, names, place.key("correlation"))
         sweep = replace(sweep, correlation=pairs)

@@ -75,7 +75,7 @@ class ChunkSolver:
         if spec.output.gradients:
             for factor in spec.sweep.factors:
                 numbers[gradient_column(factor.column)] = factor_gradient(
-                    factor, best.derivatives[factor.parameter], self._base[factor.parameter]
+                    factor, best.derivatives[factor.parameter], self._base
                 )
         ready = dict(rows.labels)
         if self._kept_policy is not None:

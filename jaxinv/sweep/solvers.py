@@ -5,11 +5,14 @@ from jaxinv.model.declaration import Declaration
 from jaxinv.model.protocol import Optimum, Solver
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
 from jaxinv.solver.built_in import BuiltInSolver
+from jaxinv.solver.shared.coupled import SharedRunSolver
 from jaxinv.spec.resolved import Spec, base_values
 
 
 def solver_of(declaration: Declaration, own: Solver | None) -> Solver:
     """The solver that an own model brings, or else that of the built-in model."""
+    if declaration.is_coupled:
+        return SharedRunSolver(declaration)
     return own or BuiltInSolver(declaration)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxinv.model.parameters import LEFT_OUT
 from jaxinv.spec.resolved import Factor, Floats
 
 
@@ -17,7 +18,7 @@ def parameter_values(
         if factor.retailer is None:
             with np.errstate(over="ignore", invalid="ignore"):  # the solver marks these invalid
                 swept = column * base[name] if factor.is_scale else column
-            values[name] = _or_base(swept, column, base[name])
+            values[name] = _or_base(swept, column, base.get(name, LEFT_OUT))
         else:
             if values[name] is base[name]:
                 values[name] = np.repeat(base[name], len(column), axis=0)
@@ -26,12 +27,12 @@ def parameter_values(
     return values
 
 
-def _or_base(swept: Floats, column: Floats, base: Floats) -> Floats:
+def _or_base(swept: Floats, column: Floats, base: Floats | float) -> Floats:
     keeps_base = np.isnan(column)
     return np.where(keeps_base, base, swept) if keeps_base.any() else swept
 
 
-def factor_gradient(factor: Factor, by_retailer: Floats, base: Floats) -> Floats:
+def factor_gradient(factor: Factor, by_retailer: Floats, base: Mapping[str, Floats]) -> Floats:
     """The derivative of joint profit per unit of the factor's column, with shape (scenarios,).
 
     `by_retailer`, (scenarios, retailers), is each channel's derivative for the factor's parameter.
@@ -40,5 +41,5 @@ def factor_gradient(factor: Factor, by_retailer: Floats, base: Floats) -> Floats
         return by_retailer[:, factor.retailer]
     # einsum, since `sum` is slow along a short axis and `@` would start BLAS's own threads.
     if factor.is_scale:
-        return np.einsum("sk,k->s", by_retailer, base[0])
+        return np.einsum("sk,k->s", by_retailer, base[factor.parameter][0])
     return np.einsum("sk->s", by_retailer)

@@ -9,14 +9,15 @@ import pandas as pd
 import pytest
 
 import jaxinv
-from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES
+from jaxinv.model.parameters import CHAIN_NAMES, RETAILER_NAMES, RULE_NAMES
 from tests.solving import EXAMPLE
 
 CHAIN, RETAILERS = EXAMPLE.chain, EXAMPLE.retailers
 
 
 def test_the_fields_are_the_declared_parameters():
-    assert tuple(field.name for field in dataclasses.fields(CHAIN)) == CHAIN_NAMES
+    assert tuple(field.name for field in dataclasses.fields(CHAIN)) == CHAIN_NAMES + RULE_NAMES
+    assert tuple(vars(CHAIN)) == CHAIN_NAMES
     assert tuple(field.name for field in dataclasses.fields(RETAILERS)) == (
         "names",
         *RETAILER_NAMES,

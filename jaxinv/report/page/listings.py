@@ -228,7 +228,8 @@ def base_tables(spec: Spec) -> Iterator[Table]:
     """The base case's parameters. A few retailers stand side by side, and many get a row each."""
     declaration, names, values = spec.declaration, spec.retailer_names, spec.retailer_values
     if declaration.chain:
-        chain = ((p.name, p.meaning, spec.chain_values[p.name]) for p in declaration.chain)
+        given = spec.chain_values.items()
+        chain = ((name, declaration.parameters[name].meaning, value) for name, value in given)
         title, headers = "Chain" if names else "Parameters", ["parameter", "meaning", "value"]
         yield _table(title, headers, chain, labels=2, digits=_INPUT_DIGITS)
     if len(names) > _MOST_SIDE_BY_SIDE:

@@ -24,7 +24,7 @@ _MOST_TICKS = 14
 _ONE_SHADE = 1 / 256
 # In the order of the statuses: cool for those with results, and warm or grey for the rest.
 _STATUS_COLOURS = (
-    *(canvas.BLUE, canvas.SKY, canvas.GREEN, canvas.SKY, "#F0E442"),
+    *(canvas.BLUE, canvas.SKY, "#AADDCC", canvas.GREEN, canvas.SKY, "#F0E442"),
     *(canvas.ORANGE, canvas.VERMILION, "#CC79A7", canvas.MUTED),
 )
 

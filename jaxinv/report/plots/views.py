@@ -221,8 +221,11 @@ def _thin(factor: Factor, count: int, most: int, remarks: list[str]) -> Integers
 
 
 def _typical(spec: Spec, factor: Factor) -> float:
-    base = base_level(spec, factor)
-    return float(np.mean(spec.retailer_values[factor.parameter])) if base is None else base
+    if (base := base_level(spec, factor)) is not None:
+        return base
+    # A rule that the base case does without has no value there, and its levels' middle stands in.
+    values = spec.retailer_values.get(factor.parameter) or _sorted_levels(spec, factor)[0]
+    return float(np.mean(values))
 
 
 def _nearest(factor: Factor, values: Floats, asked: float | None, otherwise: float) -> int:

@@ -1,0 +1,1 @@
+"""The solver of `shared_run`, whose retailers depend on one another."""

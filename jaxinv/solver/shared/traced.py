@@ -1,0 +1,70 @@
+"""The shared run's JTP and its optimum, inside a user's own JAX program.
+
+Every value has the shape (..., retailers), and a result has the shape (...).
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.model.channel import Values
+from jaxinv.model.parameters import LEFT_OUT, RETAILER_NAMES, SHARED_RUN_NAMES
+from jaxinv.model.shared_run import can_share_run, common_cycle, shared_profit
+from jaxinv.model.status import Status
+from jaxinv.solver.shared import stages
+from jaxinv.solver.shared.envelope import Schedule, best_shared_profit
+from jaxinv.solver.shared.tiling import tile_size
+from jaxinv.solver.shared.tree import PATIENCE
+
+
+@jax.jit
+def given_profit(cycle_time: Array, shipments: Array, values: Values) -> Array:
+    """The policy's JTP, or NaN."""
+    columns, time, counts = _columns(values), _by_retailer(cycle_time), _by_retailer(shipments)
+    runs = stages.verdict(columns | {"present": jnp.ones_like(time)}) == Status.OPTIMAL
+    runs &= can_share_run(columns, time, counts)
+    return _or_missing(shared_profit(columns, time, counts), runs).reshape(cycle_time.shape[:-1])
+
+
+@jax.jit
+def optimal_profit(values: Values) -> Array:
+    """The best JTP, or NaN."""
+    columns = _columns(values)
+    found = _searched(lax.stop_gradient(columns))
+    best = Schedule(common_cycle(found["cycle_time"], found["shipments"]), found["shipments"])
+    profit = _or_missing(best_shared_profit(columns, best), found["status"] == Status.OPTIMAL)
+    return profit.reshape(values["demand"].shape[:-1])
+
+
+def _searched(columns: Values) -> dict[str, Array]:
+    """A tile of scenarios at a time, since each needs a stack of boxes."""
+    retailers, count = columns["demand"].shape
+    tile = max(min(tile_size(retailers, jax.default_backend()), count), 1)
+    tiles = math.ceil(count / tile)
+    given = {"present": jnp.ones((retailers, count)), "patience": jnp.full(count, float(PATIENCE))}
+
+    def cut(column: Array) -> Array:
+        padded = jnp.pad(column, [(0, 0)] * (column.ndim - 1) + [(0, tiles * tile - count)])
+        return jnp.moveaxis(padded.reshape(*column.shape[:-1], tiles, tile), -2, 0)
+
+    def joined(column: Array) -> Array:
+        return jnp.moveaxis(column, 0, -2).reshape(*column.shape[1:-1], tiles * tile)[..., :count]
+
+    return jax.tree.map(joined, lax.map(stages.searched, jax.tree.map(cut, {**columns, **given})))
+
+
+def _columns(values: Values) -> dict[str, Array]:
+    absent = jnp.full_like(values["demand"], LEFT_OUT)
+    every = {name: _by_retailer(values.get(name, absent)) for name in SHARED_RUN_NAMES}
+    return {name: value if name in RETAILER_NAMES else value[0] for name, value in every.items()}
+
+
+def _by_retailer(value: Array) -> Array:
+    return value.reshape(-1, value.shape[-1]).T
+
+
+def _or_missing(profit: Array, present: Array) -> Array:
+    # A product, where a selection would give a missing result the derivative 0.
+    return profit * jnp.where(present, 1.0, jnp.nan)

@@ -1,0 +1,114 @@
+"""The search against stored optima, an enumeration, `balanced`, and itself across seams."""
+
+import json
+
+import numpy as np
+import pytest
+
+import jaxinv
+from jaxinv.model.catalog import SHARED_MODEL, built_in
+from jaxinv.model.parameters import RETAILER_NAMES
+from jaxinv.model.status import LAST_SOLVED, Status
+from jaxinv.solver.shared import tiling
+from jaxinv.sweep.solvers import solver_of
+from tests import draws
+from tests.conftest import ROOT
+from tests.shared_run import checks, enumeration, plants
+
+CASES = json.loads((ROOT / "tests/data/shared_run.json").read_text(encoding="utf-8"))
+SOLVER = solver_of(built_in(SHARED_MODEL), None)
+# Its enumeration stopped short of the counts that are best.
+BEATEN = {36: [16, 10, 30, 13]}
+
+
+@pytest.mark.parametrize("number", range(len(CASES)))
+def test_the_stored_optima(number, monkeypatch):
+    case = CASES[number]
+    if len(case["retailers"]["demand"]) > 4:  # one program for all the larger ones
+        monkeypatch.setattr(tiling, "width_for", lambda retailers: 32)
+    best = jaxinv.solve(case["chain"], case["retailers"], model=SHARED_MODEL)
+    values = {name: np.atleast_2d(x) for name, x in (case["chain"] | case["retailers"]).items()}
+    plant = enumeration.scenario(values, 0)
+    scale = checks.scale(plant, case["joint_profit"])
+    gain = checks.exact_profit(plant, best.shipments, best.cycle_time) - case["joint_profit"]
+    assert best.joint_profit - case["joint_profit"] == pytest.approx(gain, abs=1e-12 * scale)
+    assert gain >= -1e-9 * scale
+    if case["exhaustive"]:
+        assert best.status == case["status"]
+        assert best.shipments.tolist() == BEATEN.get(number, case["shipments"])
+        assert gain > 1e-3 * scale if number in BEATEN else gain <= 1e-9 * scale
+
+
+@pytest.mark.parametrize("family", plants.FAMILIES)
+def test_an_enumeration_finds_nothing_better(family):
+    shortfalls = checks.shortfalls(SOLVER, plants.draw(family, 2, 4))
+    shortfalls += checks.shortfalls(SOLVER, plants.draw(family, 3, 1))
+    assert len(shortfalls) >= 3
+    assert max(shortfalls) <= 1e-11
+
+
+@pytest.mark.parametrize("family", ["free", "tight", "shelf_life"])
+def test_the_best_profit_has_no_step_where_the_counts_change(family):
+    steps = checks.steps_at_seams(SOLVER, plants.draw(family, 4, 24))
+    assert len(steps) >= 8
+    assert steps.max() <= 1e-9
+
+
+@pytest.mark.parametrize("draw", [draws.near, draws.wide, draws.perishable])
+def test_with_one_retailer_it_is_balanced(draw):
+    values = draw(200)
+    ours = SOLVER.solve(values, costs=True)
+    theirs = solver_of(built_in("balanced"), None).solve(values, costs=True)
+    np.testing.assert_array_equal(ours.scenarios["status"], theirs.scenarios["status"])
+    scale = np.maximum(values["retail_price"] * values["demand"], 1)[:, 0]
+    gaps = ours.scenarios["joint_profit"] - theirs.scenarios["joint_profit"]
+    assert np.nanmax(abs(gaps) / np.maximum(scale, abs(ours.scenarios["joint_profit"]))) < 1e-11
+    same = (ours.retailers["shipments"] == theirs.retailers["shipments"])[:, 0]
+    assert same.mean() > 0.98  # the others are ties
+    for name, column in theirs.retailers.items():
+        np.testing.assert_allclose(ours.retailers[name][same], column[same], rtol=1e-7, atol=1e-7)
+
+
+def test_a_vanishing_decay_tends_to_none():
+    values = plants.draw("free", 3, 1)
+    rates = np.array([0, 1e-300, 1e-30, 1e-14, 1e-10])[:, None]
+    values |= {"product_deterioration": rates, "material_deterioration": rates}
+    best = SOLVER.solve(values, derivatives=["product_deterioration"])
+    for column in (best.scenarios["joint_profit"], best.derivatives["product_deterioration"][:, 0]):
+        np.testing.assert_allclose(column, column[0], rtol=1e-8)
+    plant = enumeration.scenario(values, 4)
+    policy = (best.retailers[name][4] for name in ("shipments", "cycle_time"))
+    assert best.scenarios["joint_profit"][4] == pytest.approx(
+        checks.exact_profit(plant, *policy), rel=1e-13
+    )
+
+
+@pytest.mark.parametrize("family", ["free", "both"])
+def test_bad_scenarios_get_a_status_and_leave_their_neighbours_alone(family):
+    values = {"time_step": np.full((24, 1), -np.inf)} | plants.draw(family, 3, 24)
+    alone = SOLVER.solve(values)
+    spoilt = {name: value.copy() for name, value in values.items()}
+    faults = [("time_step", np.inf), ("time_step", 0), ("demand", np.nan), ("setup_cost", -1)]
+    for row, (name, value) in enumerate([*faults, ("production_rate", 1), ("time_step", 1e6)]):
+        spoilt[name][row, 0] = value
+    mixed = SOLVER.solve(spoilt)
+    assert list(mixed.scenarios["status"][:6]) == [Status.INVALID] * 4 + [Status.INFEASIBLE] * 2
+    assert np.isnan(mixed.scenarios["joint_profit"][:6]).all()
+    assert not mixed.retailers["shipments"][:6].any()
+    for name, column in alone.retailers.items():
+        np.testing.assert_array_equal(mixed.retailers[name][6:], column[6:])
+
+
+@pytest.mark.parametrize("family", ["free", "tight", "shelf_life", "both"])
+def test_derivatives_match_differences(family):
+    values = plants.draw(family, 3, 12)
+    best = SOLVER.solve(values, derivatives=list(values))
+    assert (best.scenarios["status"] <= LAST_SOLVED).sum() >= 6
+    for name, value in values.items():
+        step = np.zeros_like(value)
+        step[:, 0] = 1e-6 * value[:, 0]
+        above, below = (SOLVER.solve(values | {name: value + side * step}) for side in (1, -1))
+        change = above.scenarios["joint_profit"] - below.scenarios["joint_profit"]
+        slope = best.derivatives[name]
+        slope = slope[:, 0] if name in RETAILER_NAMES else slope.sum(axis=1)
+        np.testing.assert_allclose(2 * slope * step[:, 0], change, rtol=1e-5, atol=1e-9)
