@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxinv.analysis.simulate import simulate
     from jaxinv.analysis.simulator.simulation import Simulation
     from jaxinv.analysis.solution import Solution, solve
+    from jaxinv.analysis.today import PlanComparison
     from jaxinv.model.inputs import Chain, Retailers
     from jaxinv.own.authoring import Model, Parameter, Real, Whole
     from jaxinv.own.built_in_channel import channel
@@ -36,6 +37,7 @@ _HOMES = {
     "analysis.sensitivity": ("Sensitivity", "sensitivity"),
     "analysis.simulate": ("simulate",),
     "analysis.simulator.simulation": ("Simulation",),
+    "analysis.today": ("PlanComparison",),
     "model.inputs": ("Chain", "Retailers"),
     "own.authoring": ("Model", "Parameter", "Real", "Whole"),
     "own.built_in_channel": ("channel",),
@@ -61,6 +63,7 @@ __all__ = [
     "JaxinvWarning",
     "Model",
     "Parameter",
+    "PlanComparison",
     "Real",
     "Results",
     "Retailers",

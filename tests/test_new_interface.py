@@ -13,6 +13,7 @@ FUNCTIONS = {
     ),
     "Parameter": "(*, low=None, high=None, meaning='', per_retailer=False)",
     "Real": "(low, high)",
+    "Simulation.timetable": "(self)",
     "Spec.replace": "(self, **changes)",
     "Whole": "(low, high)",
     "channel": "(cycle_time, shipments, p, *, model=None)",
@@ -20,14 +21,29 @@ FUNCTIONS = {
         "(spec, out=None, *, overwrite=False, chunk_size=None, device=None, client=None, "
         "shard=None, progress=None, wait=None)"
     ),
+    "simulate": "(spec, *, shipments=None, cycle_time=None, plan=False)",
     "solve": "(chain, retailers=None, *, model=None)",
 }
-CLASSES = {"Analysis": "kept_policy kept_statuses", "Spec": "plan words", "Solution": "dims coords"}
-COMMANDS = {"run": "--wait"}
+CLASSES = {
+    "Analysis": "kept_policy kept_statuses",
+    "Chain": "shelf_life time_step",
+    "PlanComparison": (
+        "status problems joint_profit manufacturer_profit line_utilization waste best_waste gain "
+        "manufacturer_gain shipments cycle_time shipment_quantity retailer_profit retailer_gain"
+    ),
+    "Solution": "dims coords plan",
+    "Spec": "plan words",
+}
+COMMANDS = {
+    "run": "--wait",
+    "sensitivity": "--full",
+    "simulate": "--plan --timetable --full",
+    "solve": "--full",
+}
 
 
 def test_nothing_else_is_public():
-    pins = [*FUNCTIONS, *release_1.FUNCTIONS, *release_1.CLASSES, *release_1.ERRORS]
+    pins = [*FUNCTIONS, *CLASSES, *release_1.FUNCTIONS, *release_1.CLASSES, *release_1.ERRORS]
     assert set(jaxinv.__all__) == {name.partition(".")[0] for name in pins} | {"__version__"}
     assert flags() == {
         name: {*release_1.COMMANDS.get(name, "").split(), *COMMANDS.get(name, "").split()}

@@ -10,13 +10,21 @@ from numpy.typing import NDArray
 from jaxinv.analysis.switches import SIDES, switch_points
 from jaxinv.errors import warn
 from jaxinv.model.naming import at_retailer
-from jaxinv.model.protocol import Optimum, Solver
+from jaxinv.model.protocol import Columns, Optimum
 from jaxinv.model.status import STATUS_NAMES
 from jaxinv.spec.base_case import require_feasible_base
 from jaxinv.spec.load import SpecSource, as_spec
 from jaxinv.spec.resolved import Spec, base_values
 from jaxinv.sweep.doubts import doubt_about_base_case
 from jaxinv.sweep.solvers import base_optimum, solver_for
+
+# Where retailers share a run, the work for their own parameters grows as their number squared.
+_MOST_COUPLED = 50
+_TOO_MANY_COUPLED = (
+    f"With more than {_MOST_COUPLED} retailers on one run, switch points are found for the chain's "
+    "parameters only, and a retailer's parameter is listed against its own policy only. It moves "
+    "every other retailer's cycle_time and shipment_quantity too."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,11 +37,12 @@ class Sensitivity:
     - `profit`: `parameter`, `value`, and the `derivative` and `elasticity` of the best JTP.
     - `policy`: `parameter`, `retailer`, `cycle_time_derivative`, `cycle_time_elasticity`,
       `shipment_quantity_derivative` and `shipment_quantity_elasticity`. A retailer's own parameter
-      moves no other retailer's policy, and so has one row.
+      moves no other retailer's policy, and so has one row, except under `shared_run`.
     - `switch_points`: `parameter`, `value`, `direction` ("below" or "above"), `switch_point`,
       `event` ("shipments", "line_overloaded", "infeasible", "unbounded", or "none" as far as
       `searched_to`), and for a change of shipments the `retailer`, `shipments_before` and
-      `shipments_after`. `overload_point` is where the line's overload begins or ends.
+      `shipments_after`. `overload_point` is where the line's overload begins or ends. With a
+      `time_step`, the `event` "cycle_time" is a change in its number of steps alone.
 
     A user's own model has its real decisions and its outputs in `policy`, and its whole decisions
     in place of `shipments`. If it has none, an `event` is any change of status, such as
@@ -70,15 +79,23 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
         warn(doubt)
     joint_profit = float(base.scenarios["joint_profit"][0])
 
-    channels = _channel_slopes(spec, solver, base)
+    slopes = solver.slopes(base_values(spec), base)
+    channels = _channel_slopes(spec, slopes, base)
+    policy = channels.drop(columns=["value", "channel_profit"])
+    in_full = not declaration.is_coupled or len(spec.channels) <= _MOST_COUPLED
+    if not in_full:
+        warn(_TOO_MANY_COUPLED)
+    elif declaration.is_coupled:
+        policy = _with_other_retailers(spec, policy, slopes, base)
     profit = channels.groupby("parameter", sort=False, as_index=False).agg(
         value=("value", "first"), derivative=("channel_profit", "sum")
     )
     unknown = channels["parameter"][channels["channel_profit"].isna()]  # a sum skips NaN
     profit.loc[profit["parameter"].isin(unknown), "derivative"] = np.nan
     profit["elasticity"] = _elasticity(profit["derivative"], profit["value"], joint_profit)
-    switches = profit.loc[profit.index.repeat(2), ["parameter", "value"]].reset_index(drop=True)
-    switches = switches.assign(**switch_points(spec, solver, base))
+    searched = profit.index if in_full else profit.index[: len(spec.chain_values)]
+    switches = profit.loc[searched.repeat(2), ["parameter", "value"]].reset_index(drop=True)
+    switches = switches.assign(**switch_points(spec, solver, base, of_retailers=in_full))
     sides = (f"{name}_{side}" for name in declaration.whole_decisions for side in SIDES)
     switches = switches.astype(dict.fromkeys(sides, "Int64"))
 
@@ -97,22 +114,20 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
         status=STATUS_NAMES[base.scenarios["status"][0]],
         joint_profit=joint_profit,
         profit=ranked(profit),
-        policy=ranked(channels.drop(columns=["value", "channel_profit"])),
+        policy=ranked(policy),
         switch_points=ranked(switches),
     )
 
 
-def _channel_slopes(spec: Spec, solver: Solver, base: Optimum) -> pd.DataFrame:
+def _channel_slopes(spec: Spec, slopes: Columns, base: Optimum) -> pd.DataFrame:
     """A row for each parameter in each channel."""
     declaration, values, names = spec.declaration, base_values(spec), spec.channels
-    slopes = solver.slopes(values, base)
-    levels = np.vstack(
-        [np.broadcast_to(values[name], (1, len(names))) for name in declaration.parameters]
-    )
+    given = [name for name in declaration.parameters if name in values]
+    levels = np.vstack([np.broadcast_to(values[name], (1, len(names))) for name in given])
     columns: dict[str, Any] = {
-        "parameter": [name for name in declaration.chain_names for _ in names]
+        "parameter": [name for name in given if name in spec.chain_values for _ in names]
         + [at_retailer(name, each) for name in declaration.per_retailer_names for each in names],
-        "retailer": names * len(declaration.parameters),
+        "retailer": names * len(given),
         "value": levels.ravel(),
         "channel_profit": slopes["channel_profit"].ravel(),
     }
@@ -121,6 +136,25 @@ def _channel_slopes(spec: Spec, solver: Solver, base: Optimum) -> pd.DataFrame:
         columns[f"{column}_derivative"] = slope.ravel()
         columns[f"{column}_elasticity"] = _elasticity(slope, levels, base.retailers[column]).ravel()
     return pd.DataFrame(columns)
+
+
+def _with_other_retailers(
+    spec: Spec, policy: pd.DataFrame, slopes: Columns, base: Optimum
+) -> pd.DataFrame:
+    """Add how each retailer's parameters move the others' policies, through the run they share."""
+    count, own = len(spec.channels), spec.declaration.per_retailer_names
+    first = len(policy) - len(own) * count
+    rows = policy.iloc[np.arange(first, len(policy)).repeat(count)].reset_index(drop=True)
+    others = np.tile(spec.retailer_names, len(own) * count)
+    levels = np.hstack([spec.retailer_values[name] for name in own])[:, None]
+    link = slopes["link"][-len(own) :].reshape(-1, 1)
+    for column in spec.declaration.sloped_columns:
+        slope = link * slopes[f"{column}_per_link"] + 0.0
+        elasticity = _elasticity(slope, levels, base.retailers[column])
+        for name, moved in (("derivative", slope), ("elasticity", elasticity)):
+            key = f"{column}_{name}"
+            rows[key] = np.where(rows["retailer"] == others, rows[key], moved.ravel())
+    return pd.concat([policy[:first], rows.assign(retailer=others)], ignore_index=True)
 
 
 def _elasticity(derivative: Any, value: Any, result: Any) -> NDArray[np.float64]:

@@ -10,17 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxinv.analysis.simulator.books import count_units, keep_books
-from jaxinv.analysis.simulator.cycle import Cycle, play
-from jaxinv.analysis.simulator.given import check_policy
+from jaxinv.analysis.simulator.cycle import Cycle, Values, play
+from jaxinv.analysis.simulator.given import late_shipments, wrong_numbers
+from jaxinv.analysis.simulator.one_run import play_one_run
 from jaxinv.analysis.simulator.simulation import Simulation
 from jaxinv.errors import InputError, JaxinvWarning, option, worded
 from jaxinv.model.catalog import NO_SIMULATION
 from jaxinv.model.labelled import Roster, read_value
+from jaxinv.model.protocol import Solver
 from jaxinv.model.status import OVERLOADED
-from jaxinv.solver.batch import policy_profit
 from jaxinv.spec.base_case import require_feasible_base
 from jaxinv.spec.load import SpecSource, as_spec
-from jaxinv.spec.resolved import Floats, Integers, Spec, base_values
+from jaxinv.spec.resolved import Floats, Spec, base_values, plan_policy
+from jaxinv.sweep.policy_faults import Policy, explained, policy_faults
 from jaxinv.sweep.solvers import base_optimum, solver_for
 
 PerRetailer = ArrayLike | Mapping[Any, float]
@@ -31,17 +33,19 @@ def simulate(
     *,
     shipments: PerRetailer | None = None,
     cycle_time: PerRetailer | None = None,
+    plan: bool = False,
 ) -> Simulation:
     """Play a policy in the spec's base case, by integrating the stock equations.
 
-    The simulator shares no formula with the models, so it audits them: `balanced` agrees with it,
-    and the paper's two models differ by the gap in their books.
+    The simulator shares no formula with the models, so it audits them: `balanced` and
+    `shared_run` agree with it, and the paper's two models differ by the gap in their books.
 
     Args:
         spec: The base case, or its file. A sweep in it is ignored.
-        shipments: Shipments per run, one value per retailer: by name in a dict, Series or
-            DataArray, or else in the spec's order. Default: the model's best policy.
+        shipments: Shipments per run, one number for all retailers or one for each: by name in
+            a dict, Series or DataArray, or else in the spec's order. Default: the best policy.
         cycle_time: Time between shipments, likewise. Goes with `shipments`.
+        plan: Play the spec's `[plan]`, in place of those two.
 
     Raises:
         InputError: If the policy cannot be run, or if none is given and none is best.
@@ -49,18 +53,15 @@ def simulate(
     spec = as_spec(spec)
     spec.declaration.require_built_in("simulate", NO_SIMULATION)
     require_feasible_base(spec)
-    names, base = spec.retailer_names, base_values(spec)
-    values = {name: np.broadcast_to(value[0], len(names)) for name, value in base.items()}
-    if shipments is None and cycle_time is None:
-        counts, times = _best_policy(spec)
+    names, values, solver = spec.retailer_names, _values(spec), solver_for(spec)
+    if plan or shipments is not None or cycle_time is not None:
+        policy = _given_policy(spec, shipments, cycle_time, plan)
+        _check(spec, solver, policy, "Today's plan" if plan else "The policy")
     else:
-        given = _per_retailer("shipments", shipments, names)
-        times = _per_retailer("cycle_time", cycle_time, names)
-        check_policy(names, values, given, times)
-        counts = given.astype(np.int64)
+        policy = _best_policy(spec, solver)
 
     with np.errstate(all="ignore"):  # an overflow shows in the books, and is refused there
-        cycle = play(values, counts, times)
+        cycle = _play(spec, policy)
         units = count_units(values, cycle)
         books = keep_books(values, cycle, units)
     if not np.isfinite(books["channel_profit"]).all():
@@ -69,11 +70,12 @@ def simulate(
             "run that are nearer to the time in which the material and the product decay."
         )
 
+    by_model = solver.evaluate(base_values(spec), policy)
     simulation = Simulation(
         model=spec.declaration.name,
         joint_profit=float(books["channel_profit"].sum()),
-        model_joint_profit=policy_profit(base, times, counts, model=spec.declaration.name).item(),
-        line_utilization=float(np.sum(cycle.production_time / (counts * times))),
+        model_joint_profit=by_model.scenarios["joint_profit"].item(),
+        line_utilization=float(np.sum(units["made"] / values["production_rate"])),
         policy=_table(names, _describe(cycle)),
         units=_table(names, units),
         books=_table(names, books),
@@ -84,28 +86,77 @@ def simulate(
     return simulation
 
 
+def waste(spec: Spec, policy: Policy) -> float:
+    """The units that decay per unit time, at the factory and the retailers, under a good policy."""
+    with np.errstate(all="ignore"):
+        return float(count_units(_values(spec), _play(spec, policy))["decayed"].sum())
+
+
+def _values(spec: Spec) -> Values:
+    retailers = len(spec.retailer_names)
+    return {name: np.broadcast_to(value[0], retailers) for name, value in base_values(spec).items()}
+
+
+def _play(spec: Spec, policy: Policy) -> Cycle:
+    counts, times = policy["shipments"][0].astype(np.int64), policy["cycle_time"][0]
+    return (play_one_run if spec.declaration.is_coupled else play)(_values(spec), counts, times)
+
+
+def _given_policy(
+    spec: Spec, shipments: PerRetailer | None, cycle_time: PerRetailer | None, plan: bool
+) -> Policy:
+    given = {"shipments": shipments, "cycle_time": cycle_time}
+    if not plan:
+        return {key: _per_retailer(key, given[key], spec.retailer_names)[None] for key in given}
+    if shipments is not None or cycle_time is not None:
+        raise InputError(
+            f"{option('plan', True)} plays the spec's plan, so it cannot go with "
+            f"{option('shipments')} or {option('cycle_time')}. Give one policy."
+        )
+    if not spec.plan:
+        raise InputError(
+            f"{option('plan', True)} needs a plan, and the spec has none. Add shipments and "
+            "cycle_time under [plan]."
+        )
+    return plan_policy(spec)
+
+
+def _check(spec: Spec, solver: Solver, policy: Policy, subject: str) -> None:
+    """Own runs need only be playable: the paper's models rule out more, for their books' sake."""
+    names, counts, times = spec.retailer_names, policy["shipments"][0], policy["cycle_time"][0]
+    faults = list(wrong_numbers(names, counts, times))
+    if not spec.declaration.is_coupled:
+        faults += late_shipments(names, _values(spec), times)
+    elif not faults:
+        faults = policy_faults(spec, solver, policy)
+    if faults:
+        raise InputError(explained(f"{subject} cannot be run.", faults))
+
+
 def _per_retailer(argument: str, given: PerRetailer | None, names: Sequence[str]) -> Floats:
     if given is None:
         raise InputError(
-            f"A policy needs both {option('shipments')} and {option('cycle_time')}, one of each "
-            "per retailer. Give neither to play the best policy."
+            f"A policy needs both {option('shipments')} and {option('cycle_time')}. Give neither "
+            "to play the best policy."
         )
     what = worded(python=argument, command=option(argument))
     read = read_value(what, given, Roster(names), allow_text=True)
-    numbers = np.array(read.array, dtype=np.float64, ndmin=1)
+    numbers = np.array(read.array, dtype=np.float64)
+    if numbers.ndim == 0:
+        return np.full(len(names), numbers)
     if numbers.shape != (len(names),):
         found = len(numbers) if numbers.ndim == 1 else f"an array of shape {numbers.shape}"
         raise InputError(
-            f"{what} must have one value per retailer, in the spec's order: "
+            f"{what} must be one number, or have one value per retailer in the spec's order: "
             f"that is {len(names):,}, not {found}."
         )
     return numbers
 
 
-def _best_policy(spec: Spec) -> tuple[Integers, Floats]:
+def _best_policy(spec: Spec, solver: Solver) -> Policy:
     remedy = f"Give a policy with {option('shipments')} and {option('cycle_time')}."
-    best = base_optimum(spec, solver_for(spec), needed_by="simulate", remedy=remedy)
-    return best.retailers["shipments"][0].astype(np.int64), best.retailers["cycle_time"][0]
+    best = base_optimum(spec, solver, needed_by="simulate", remedy=remedy)
+    return {name: best.retailers[name] for name in spec.declaration.decision_names}
 
 
 def _describe(cycle: Cycle) -> dict[str, ArrayLike]:

@@ -11,14 +11,16 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv.analysis.today import PlanComparison, compare_plan, plan_warning
 from jaxinv.errors import InputError, warn
-from jaxinv.model.catalog import MODELS, PLANNING_MODEL
+from jaxinv.model.catalog import MODELS, PLANNING_MODEL, built_in
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.inputs import Chain, Retailers, declared_values
 from jaxinv.model.parameters import NamedParameter
 from jaxinv.model.protocol import OwnModel
 from jaxinv.model.scenario_axes import dims_and_coords
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.spec.base_case import why_infeasible
 from jaxinv.spec.load import as_spec
 from jaxinv.spec.model_key import model_argument
 from jaxinv.spec.resolved import Spec, base_values
@@ -35,6 +37,7 @@ class Solution:
     Of shape `(...)`, a value per scenario: `status`, `joint_profit`, `manufacturer_profit` and
     `line_utilization`. The other arrays have the shape `(..., k)`, a value per retailer.
     `dims` names the axes of `...`, and `coords` holds the labels of those that came with any.
+    `plan` sets today's plan beside the best, if a spec that has one was solved.
 
     For a user's own model, the arrays beside the statuses and `joint_profit` are its decisions and
     outputs. If it has no retailers, they too have the shape `(...)`.
@@ -55,6 +58,7 @@ class Solution:
     production_cycle: NDArray[np.float64]
     dims: tuple[Hashable, ...] = ()
     coords: dict[Hashable, Any] = field(default_factory=dict)
+    plan: PlanComparison | None = None
     _scenario_codes: NDArray[np.int8] = field(repr=False)
     _retailer_codes: NDArray[np.int8] = field(repr=False)
 
@@ -97,6 +101,7 @@ def solve(
         retailers: A `Retailers`, or a mapping like it, if the model has per-retailer parameters.
         model: A built-in model's name, a `Model`, or "file.py:name". Required, but for a spec.
     """
+    spec = None
     if isinstance(chain, Spec | str | os.PathLike):
         if retailers is not None:
             raise InputError("A spec has its own retailers. To change them, use spec.replace.")
@@ -110,6 +115,7 @@ def solve(
     values = {
         name: _as_batch(parameter, given[name], shape, name in declaration.per_retailer_names[:1])
         for name, parameter in declaration.parameters.items()
+        if name in given
     }
     optimum = solver.solve(values)
     codes = optimum.scenarios["status"]
@@ -122,6 +128,12 @@ def solve(
     results = {n: shaped(optimum.retailers[n], bool(names)) for n in declaration.channel_columns}
     for name in ("joint_profit", *declaration.totals):
         results[name] = shaped(optimum.scenarios[name], per_retailer=False)
+    if spec and declaration.is_coupled and (reason := why_infeasible(spec)):
+        warn(reason)
+    if spec and spec.plan:
+        results["plan"] = plan = compare_plan(spec, solver, optimum)
+        if plan.problems:
+            warn(plan_warning(declaration.name, plan.status, plan.problems))
     dims, coords = dims_and_coords(axes)
     return (Solution if declaration.is_built_in else _OwnSolution)(
         model=declaration.name,
@@ -156,7 +168,8 @@ def _as_batch(
 def best_policy(spec: Spec) -> Record:
     """The scenario's columns, and under "retailers" each retailer's. A missing result is NaN.
 
-    With no retailers, the decisions and outputs are the scenario's own.
+    With no retailers, the decisions and outputs are the scenario's own. Today's plan, if there is
+    one, is under "plan" in the same form.
     """
     declaration, solver = spec.declaration, solver_for(spec)
     optimum = solver.solve(base_values(spec), costs=spec.output.costs)
@@ -170,21 +183,44 @@ def best_policy(spec: Spec) -> Record:
     if not declaration.has_retailers:
         return record | channels[0]
     named = zip(spec.retailer_names, channels, strict=True)
-    return record | {"retailers": [{"name": name} | channel for name, channel in named]}
+    record["retailers"] = [{"name": name} | channel for name, channel in named]
+    if spec.plan:
+        record["plan"] = _plan_record(spec, compare_plan(spec, solver, optimum))
+    return record
+
+
+def _plan_record(spec: Spec, plan: PlanComparison) -> Record:
+    arrays = {
+        key: each.tolist() for key, each in vars(plan).items() if isinstance(each, np.ndarray)
+    }
+    retailers = [
+        {"name": name} | {key: values[position] for key, values in arrays.items()}
+        for position, name in enumerate(spec.retailer_names)
+    ]
+    totals = {key: value for key, value in vars(plan).items() if key not in arrays}
+    return totals | {"retailers": retailers}
 
 
 def compare_models(spec: Spec) -> list[Record]:
     """Each built-in model's best policy, with what it earns under the one whose books balance."""
-    records = [best_policy(replace(spec, model=model)) for model in MODELS]
-    judge = solver_for(replace(spec, model=PLANNING_MODEL))
+    specs = {model: _under(spec, model) for model in MODELS}
+    records = list(map(best_policy, specs.values()))
+    judge = solver_for(specs[PLANNING_MODEL])
     for record in records:
         policy = {
             name: [retailer[name] or 0 for retailer in record["retailers"]]
             for name in judge.declaration.decision_names
         }
-        kept = judge.evaluate(base_values(spec), policy)
+        kept = judge.evaluate(base_values(specs[PLANNING_MODEL]), policy)
         record["balanced_joint_profit"] = kept.scenarios["joint_profit"].item()
     return records
+
+
+def _under(spec: Spec, model: str) -> Spec:
+    """The spec with another built-in model, and without the rules that this one cannot keep to."""
+    taken = built_in(model).chain_names
+    chain = {name: value for name, value in spec.chain_values.items() if name in taken}
+    return replace(spec, model=model, chain_values=chain)
 
 
 def _readable(row: Record, declaration: Declaration) -> Record:

@@ -1,7 +1,8 @@
 """Switch points: how far one parameter can move before a best whole decision, such as n, does.
 
 A model with no whole decisions switches only where its status changes, as on reaching a bound.
-Where each retailer has a run of its own, overloading the line is a switch too.
+Where each retailer has a run of its own, overloading the line is a switch too. On a calendar, so
+is a change in a cycle time's number of steps.
 """
 
 from collections.abc import Callable
@@ -42,21 +43,35 @@ class _Change(NamedTuple):
 _Trial = Callable[[Indices, Floats], _Change]
 
 
-def switch_points(spec: Spec, solver: Solver, base: Optimum) -> dict[str, list[Any]]:
+def switch_points(
+    spec: Spec, solver: Solver, base: Optimum, *, of_retailers: bool = True
+) -> dict[str, list[Any]]:
     """Columns with two rows, below and above, for each chain parameter and each retailer's."""
     declaration, values = spec.declaration, base_values(spec)
-    before, per_retailer = _marks(declaration, base)[0], declaration.per_retailer_names
-    chain_names = np.repeat(declaration.chain_names, 2)
+    before = _marks(declaration, base, values)[0]
+    per_retailer = declaration.per_retailer_names * of_retailers
+    chain_names = np.repeat([name for name in declaration.chain_names if name in values], 2)
     own_names = np.repeat(per_retailer, 2 * len(before))
     owners = np.tile(np.repeat(np.arange(len(before)), 2), len(per_retailer))
-    can_overload = "line_utilization" in declaration.totals
+    can_overload = "line_utilization" in declaration.totals and not declaration.is_coupled
     is_overloaded = base.scenarios["status"][0] == Status.LINE_OVERLOADED
 
-    def try_chain(searches: Indices, tried: Floats) -> _Change:
-        optimum = solver.solve(_moved(values, chain_names[searches], tried))
-        marks = _marks(declaration, optimum)
-        first = (marks != before).any(axis=2).argmax(axis=1)
+    def try_whole(moved: dict[str, Floats]) -> _Change:
+        optimum = solver.solve(moved)
+        marks = _marks(declaration, optimum, moved)
+        decisions = (marks != before)[..., : max(len(declaration.whole_decisions), 1)]
+        first = decisions.any(axis=2).argmax(axis=1)
         return _Change(optimum.scenarios["status"], first, marks[np.arange(len(first)), first])
+
+    def try_chain(searches: Indices, tried: Floats) -> _Change:
+        return try_whole(_moved(values, chain_names[searches], tried))
+
+    def try_coupled(searches: Indices, tried: Floats) -> _Change:
+        moved = _moved(values, own_names[searches], tried)
+        is_owner = owners[searches, None] == np.arange(len(before))
+        return try_whole(
+            values | {n: np.where(is_owner, moved[n], values[n]) for n in per_retailer}
+        )
 
     def try_own(searches: Indices, tried: Floats) -> _Change:
         # The other retailers matter only through the demand and the runs that they put on the line.
@@ -73,25 +88,32 @@ def switch_points(spec: Spec, solver: Solver, base: Optimum) -> dict[str, list[A
             demands = gross_demand(values)[0]
             needed = gross_demand(moved)[:, 0] + (demands.sum() - demands)[owner]
             status = np.where(needed >= line_rate(values)[0], np.int8(Status.INFEASIBLE), status)
-        return _Change(status, owner, _marks(declaration, optimum)[:, 0])
+        return _Change(status, owner, _marks(declaration, optimum, moved)[:, 0])
 
     columns: dict[str, list[Any]] = {}
-    for names, trial in ((chain_names, try_chain), (own_names, try_own)):
+    try_retailers = try_coupled if declaration.is_coupled else try_own
+    for names, trial in ((chain_names, try_chain), (own_names, try_retailers)):
         if names.size:
             levels = np.hstack([values[name][0] for name in dict.fromkeys(names)]).repeat(2)
             steps = _steps(declaration, names, levels)
             found = _first_switches(spec, before, is_overloaded, levels, steps, trial)
             if can_overload:
                 found["overload_point"] = _overload_points(is_overloaded, levels, steps, trial)
+            elif declaration.is_coupled:
+                found["overload_point"] = [np.nan] * len(levels)
             for column, rows in found.items():
                 columns.setdefault(column, []).extend(rows)
     return columns
 
 
-def _marks(declaration: Declaration, optimum: Optimum) -> Integers:
+def _marks(declaration: Declaration, optimum: Optimum, values: dict[str, Floats]) -> Integers:
     """What must change for a switch: (scenarios, channels, whole decisions or the one status)."""
     names = declaration.whole_decisions or ("status",)
-    return np.stack([optimum.retailers[name] for name in names], axis=2, dtype=np.int64)
+    marks = [optimum.retailers[name] for name in names]
+    if declaration.is_coupled and "time_step" in values:
+        steps = optimum.retailers["cycle_time"] / values["time_step"]
+        marks.append(np.rint(np.nan_to_num(steps)).astype(np.int64))
+    return np.stack(marks, axis=2, dtype=np.int64)
 
 
 def _moved(values: dict[str, Floats], names: NDArray[np.str_], tried: Floats) -> dict[str, Floats]:
@@ -157,7 +179,7 @@ def _first_switches(
     switches = found & has_switched(change) & (change.status <= LAST_SOLVED)
     statuses = np.array(STATUS_NAMES, object)
     switched = (
-        np.array(whole, object)[(change.marks != old).argmax(axis=1)]
+        np.array([*whole, "cycle_time"], object)[(change.marks != old).argmax(axis=1)]
         if whole
         else statuses[change.marks[:, 0]]
     )

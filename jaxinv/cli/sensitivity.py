@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from functools import partial
+import math
 from typing import TYPE_CHECKING, Any
 
 import jaxinv
-from jaxinv.cli.options import AsJson, Assignments, ModelName, SpecFile, base_case
-from jaxinv.cli.terminal import cell_text, say, say_rows_left_out, show_json, show_table
-from jaxinv.store.phrases import joined
+from jaxinv.cli.options import AsJson, Assignments, Full, ModelName, SpecFile, base_case
+from jaxinv.cli.policy_tables import say_title
+from jaxinv.cli.terminal import (
+    cell_text,
+    fits,
+    say,
+    say_wrapped,
+    show_json,
+    show_table,
+)
+from jaxinv.store.phrases import counted, joined
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxinv.analysis.sensitivity import Sensitivity
     from jaxinv.model.declaration import Declaration
 
-# Every parameter of a chain with six retailers fits.
-_MOST_ROWS = 140
+# Four tables of so many rows fit a screen.
+_MOST_ROWS = 10
 # With more results than this side by side, there is room for their elasticities alone.
 _MOST_WITH_DERIVATIVES = 3
 
@@ -25,57 +35,96 @@ def sensitivity(
     model: ModelName = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
+    full: Full = False,
 ) -> None:
     """Rank the parameters by their effect on the base case, and find where its policy switches."""
     spec = base_case(spec_file, model, assignments)
     found = jaxinv.sensitivity(spec)
     if as_json:
         show_json(vars(found))
-    else:
-        _show(found, spec.declaration)
-
-
-def _show(found: Sensitivity, declaration: Declaration) -> None:
+        return
+    say_title(spec)
     profit = cell_text(found.joint_profit)
-    say(f"The best joint profit under {found.model} is {profit} ({found.status}).")
-    say("An elasticity is the percent change for 1% more of the parameter.\n\nJoint profit")
-    show_table(list(found.profit), found.profit.head(_MOST_ROWS).itertuples(index=False))
-    say_rows_left_out(len(found.profit), _MOST_ROWS)
-
-    if declaration.sloped_columns:
-        _show_policy(found, declaration)
-
-    say("\nSwitch points: the nearest values at which the best policy changes")
-    switch = partial(_switch, declaration=declaration)
-    switches = found.switch_points.head(2 * _MOST_ROWS).to_dict("records")
-    rows = [
-        [below["parameter"], *switch(below), below["value"], *switch(above)]
-        for below, above in zip(switches[::2], switches[1::2], strict=True)
-    ]
-    show_table(["parameter", "below", "there", "value", "above", "there"], rows)
-    say_rows_left_out(len(found.profit), _MOST_ROWS)
+    say_wrapped(f"The best joint profit under {found.model} is {profit} ({found.status}).")
+    say("An elasticity is the percent change for 1% more of the parameter.")
+    _show("Joint profit", found.profit, full)
+    if spec.declaration.sloped_columns:
+        _show_policy(found, spec.declaration, full)
+    _show_switches(found, spec.declaration, full)
+    _show_overloads(found, full)
 
 
-def _show_policy(found: Sensitivity, declaration: Declaration) -> None:
+def _show(title: str, table: pd.DataFrame, full: bool, labels: int = 1) -> None:
+    shown = table if full else table.head(_MOST_ROWS)
+    say_wrapped(f"\n{title}")
+    show_table(list(shown), shown.itertuples(index=False), labels=labels)
+    if hidden := len(table) - len(shown):
+        say(f"--full shows {counted(hidden, 'more row')}.")
+
+
+def _fits(table: pd.DataFrame) -> bool:
+    return fits(list(table), table.head(_MOST_ROWS).itertuples(index=False))
+
+
+def _show_policy(found: Sensitivity, declaration: Declaration, full: bool) -> None:
     terms = {name: declaration.term(name) for name in declaration.sloped_columns}
     named = joined([f"{term.noun} {term.symbol}".lstrip() for term in terms.values()])
-    say(f"\nEach retailer's {named}" if declaration.has_retailers else f"\nThe best {named}")
     headers = {label: label for label in ("parameter", "retailer") if label in found.policy}
     labels = len(headers)
     for name, term in terms.items():
         if len(terms) <= _MOST_WITH_DERIVATIVES:
             headers[f"{name}_derivative"] = f"d{' ' * (len(term.symbol) > 1)}{term.symbol}"
         headers[f"{name}_elasticity"] = f"{term.symbol} elasticity"
-    rows = found.policy[list(headers)].head(_MOST_ROWS).itertuples(index=False)
-    show_table(list(headers.values()), rows, labels=labels)
-    say_rows_left_out(len(found.policy), _MOST_ROWS)
+    title = f"Each retailer's {named}" if declaration.has_retailers else f"The best {named}"
+    policy = found.policy
+    if not full and len(policy) > _MOST_ROWS:
+        title += ": where each parameter has most effect"
+        sizes = policy[[f"{name}_elasticity" for name in terms]].abs().max(axis=1).fillna(0)
+        ranked = policy.loc[sizes.sort_values(ascending=False, kind="stable").index]
+        policy = ranked.iloc[ranked.duplicated("parameter").to_numpy().argsort(kind="stable")]
+    table = policy[list(headers)].rename(columns=headers)
+    if not full and not _fits(table):
+        elasticities = table.filter(like=" elasticity").map("{:z.3f}".format)
+        names = [name.replace(" ", "\n") for name in elasticities]
+        table = table.iloc[:, :labels].join(elasticities.set_axis(names, axis=1))
+    _show(title, table, full, labels)
 
 
-def _switch(row: dict[str, Any], declaration: Declaration) -> tuple[Any, str]:
+def _show_switches(found: Sensitivity, declaration: Declaration, full: bool) -> None:
+    points = found.switch_points if full else _nearest_first(found.switch_points, "switch_point")
+    if points.empty:
+        say_wrapped("\nThe best policy has no switch point. --full shows how far each was sought.")
+        return
+    table = points[["parameter", "value"]].assign(
+        switch=points["switch_point"],
+        there=[_event(row, declaration) for row in points.to_dict("records")],
+    )
+    if not full and not _fits(table):
+        table["there"] = [":\n".join(event.rsplit(": ", 1)) for event in table["there"]]
+    _show("Switch points: the nearest values at which the best policy changes", table, full)
+
+
+def _show_overloads(found: Sensitivity, full: bool) -> None:
+    if "overload_point" not in found.switch_points:
+        return
+    table = _nearest_first(found.switch_points, "overload_point")
+    if not table.empty:
+        change = "ends" if found.status == "line_overloaded" else "begins"
+        title = f"The nearest values at which the line's overload {change}"
+        _show(title, table[["parameter", "value", "overload_point"]], full)
+
+
+def _nearest_first(points: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The rows that have such a point, by its distance as a share of the parameter's value."""
+    distance = ((points[column] - points["value"]) / points["value"]).abs().fillna(math.inf)
+    return points.loc[distance.sort_values(kind="stable").index].dropna(subset=column)
+
+
+def _event(row: dict[str, Any], declaration: Declaration) -> str:
     event, whose = row["event"], row.get("retailer")
     if event == "none":
-        return "none", f"searched to {cell_text(row['searched_to'])}"
+        return f"none, searched to {cell_text(row['searched_to'])}"
     if event in declaration.whole_decisions:
         before, after = row[f"{event}_before"], row[f"{event}_after"]
         event = f"{declaration.term(event).symbol} {before} to {after}"
-    return row["switch_point"], f"{whose}: {event}" if isinstance(whose, str) else event
+    return f"{whose}: {event}" if isinstance(whose, str) else str(event)

@@ -1,18 +1,39 @@
-"""`jaxinv solve`: the base case's best policy."""
+"""`jaxinv solve`: the base case's best policy, with today's plan beside it."""
 
 from __future__ import annotations
 
+import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxinv.cli.options import MODEL_CHOICES, AsJson, Assignments, SpecFile, base_case
-from jaxinv.cli.terminal import MOST_SIDE_BY_SIDE, note, say, show_json, show_table
-from jaxinv.model.catalog import PLANNING_MODEL
-from jaxinv.model.naming import at_retailer
+from jaxinv.cli.options import MODEL_CHOICES, AsJson, Assignments, Full, SpecFile, base_case
+from jaxinv.cli.policy_tables import (
+    MOST_RETAILERS,
+    Record,
+    in_money,
+    label,
+    say_title,
+    show_retailers,
+)
+from jaxinv.cli.terminal import (
+    cell_text,
+    in_one_format,
+    note,
+    say,
+    say_wrapped,
+    show_json,
+    show_table,
+    wrapped,
+)
+from jaxinv.errors import InputError
+from jaxinv.model.catalog import PLANNING_MODEL, SHARED_MODEL, built_in
+from jaxinv.model.parameters import RULE_NAMES
+from jaxinv.store.phrases import counted, joined, percent
 
 if TYPE_CHECKING:
-    from jaxinv.model.declaration import Declaration
+    from jaxinv.spec.resolved import Spec
 
 
 def solve(
@@ -23,46 +44,161 @@ def solve(
     ] = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
+    full: Full = False,
 ) -> None:
-    """Find the base case's best policy."""
+    """Find the base case's best policy, and set today's plan beside it."""
     compare = model == "all"
-    spec = base_case(spec_file, PLANNING_MODEL if compare else model, assignments)
+    spec = _for_all(spec_file, assignments) if compare else base_case(spec_file, model, assignments)
 
     from jaxinv.analysis.solution import best_policy, compare_models
+    from jaxinv.analysis.today import plan_warning
 
     records = compare_models(spec) if compare else [best_policy(spec)]
     if as_json:
         show_json({"models": records} if compare else records[0])
-    elif compare:
-        _show_comparison(records, spec.declaration)
     else:
-        _show_policy(records[0])
+        say_title(spec)
+        if compare:
+            _show_models(spec, records, full)
+        elif spec.declaration.is_built_in:
+            _show_built_in(spec, records[0], full)
+        else:
+            _show_own(spec, records[0], full)
     for record in records:
         if record["status"] != "optimal":
-            meaning = spec.declaration.meaning_of(record["status"])
-            note(f"Warning: {record['model']} gives {record['status']}: {meaning}.")
+            declaration = built_in(record["model"]) if compare else spec.declaration
+            meaning = declaration.meaning_of(record["status"])
+            note(wrapped(f"Warning: {record['model']} gives {record['status']}: {meaning}."))
+        if (plan := record.get("plan")) and plan["problems"]:
+            message = plan_warning(record["model"], plan["status"], plan["problems"])
+            note(wrapped(f"Warning: {message}"))
 
 
-def _show_policy(record: dict[str, Any]) -> None:
+def _for_all(spec_file: Path, assignments: list[str] | None) -> Spec:
+    """The base case for every model. Only shared_run takes a rule, and only the others a grid."""
+    try:
+        return base_case(spec_file, PLANNING_MODEL, assignments)
+    except InputError as error:
+        if not any(name in str(error) for name in RULE_NAMES):
+            raise
+    return base_case(spec_file, SHARED_MODEL, assignments)
+
+
+def _show_own(spec: Spec, record: Record, full: bool) -> None:
     rows = [(name, value) for name, value in record.items() if name not in ("model", "retailers")]
     show_table(["model", record["model"]], rows)
-    if not (retailers := record.get("retailers")):
+    if retailers := record.get("retailers"):
+        say()
+        leading = [*spec.declaration.decision_names, "status", *spec.declaration.outputs]
+        show_retailers(spec, retailers, leading, full=full)
+
+
+def _show_built_in(spec: Spec, record: Record, full: bool) -> None:
+    retailers, plan = record["retailers"], record.get("plan")
+    is_priced = plan is not None and plan["status"] != "infeasible"
+    say_wrapped(" ".join(_answer(spec, record)) + "\n")
+    if math.isnan(record["joint_profit"]) and not is_priced:
         return
-    say()
-    headers = ["retailer", *list(retailers[0])[1:]]
-    table = [headers, *(list(retailer.values()) for retailer in retailers)]
-    if len(retailers) <= MOST_SIDE_BY_SIDE:
-        table = [list(column) for column in zip(*table, strict=True)]
-    show_table(table[0], table[1:])
+    _show_totals(spec, record, plan if is_priced else None)
+
+    leading = [*spec.declaration.key_columns, "retailer_profit"]
+    if not math.isnan(record["joint_profit"]):
+        say("\nThe best policy. A retailer gets its shipments from one run, a cycle time apart.")
+        differ = len({retailer["status"] for retailer in retailers}) > 1
+        show_retailers(spec, retailers, leading + ["status"] * differ, full=full)
+    if plan and is_priced:
+        say("\nToday's plan, and what each retailer gains by the best. A minus is a loss.")
+        show_retailers(spec, plan["retailers"], [*leading, "retailer_gain"], full=full)
+    if spec.output.costs:
+        sums = [sum(retailer[term] for retailer in retailers) for term in spec.declaration.costs]
+        terms = (label(spec, term) for term in spec.declaration.costs)
+        say()
+        show_table(
+            ["the best policy's books", "total"], zip(terms, in_one_format(sums), strict=True)
+        )
 
 
-def _show_comparison(records: list[dict[str, Any]], declaration: Declaration) -> None:
-    names = ("status", "joint_profit", "balanced_joint_profit", *declaration.totals)
-    rows = [[name, *(record[name] for record in records)] for name in names]
-    for retailers in zip(*(record["retailers"] for record in records), strict=True):
-        rows += [
-            [at_retailer(name, retailers[0]["name"]), *(retailer[name] for retailer in retailers)]
-            for name in declaration.key_columns
-        ]
-    show_table(["model", *(record["model"] for record in records)], rows)
-    say("\nbalanced_joint_profit is what each policy earns under the model whose books balance.")
+def _answer(spec: Spec, record: Record) -> list[str]:
+    """The sentences that a reader needs first."""
+    words, model, plan = spec.words, record["model"], record.get("plan")
+    if math.isnan(record["joint_profit"]):
+        sentences = [f"Under {model} there is no best policy."]
+    else:
+        profit = f"{cell_text(record['joint_profit'])} {words.money_rate}"
+        sentences = [f"The best policy under {model} earns {profit}."]
+        if plan and plan["gain"] >= 0:
+            gain = f"{cell_text(plan['gain'])} more than" if plan["gain"] else "the same as"
+            sentences.append(f"That is {gain} today's plan.")
+        if spec.declaration.is_coupled:
+            times = (record["retailers"][0][key] for key in ("production_cycle", "production_time"))
+            every, lasting = (words.duration(cell_text(time)) for time in times)
+            sentences.append(
+                f"One run for all retailers starts every {every}, and takes {lasting}."
+            )
+    sentences.append(f"The status is {record['status']}.")
+    if plan and plan["problems"]:
+        trouble = "cannot be run" if plan["status"] == "infeasible" else "overloads the line"
+        sentences.append(f"Today's plan {trouble}: see the warning.")
+    return sentences
+
+
+def _show_totals(spec: Spec, best: Record, plan: Record | None) -> None:
+    def row(name: str, amounts: list[float], change: float) -> list[Any]:
+        *texts, difference = in_one_format([*amounts, change])
+        return [name, *texts, *[f"+{difference}" if change > 0 else difference] * bool(plan)]
+
+    policies = [plan, best] if plan else [best]
+    joint = [policy["joint_profit"] for policy in policies]
+    own = [policy["manufacturer_profit"] for policy in policies]
+    theirs = [whole - part for whole, part in zip(joint, own, strict=True)]
+    gain, own_gain = (plan["gain"], plan["manufacturer_gain"]) if plan else (0.0, 0.0)
+    rows = [
+        row(f"joint profit, {spec.words.money_rate}", joint, gain),
+        row("  the manufacturer's", own, own_gain),
+        row("  the retailers'", theirs, gain - own_gain),
+    ]
+    loads = [policy["line_utilization"] for policy in policies]
+    if plan:
+        wasted = [plan["waste"], plan["best_waste"]]
+        rows.append(row(f"waste, {spec.words.quantity_rate}", wasted, _change(*wasted)))
+    rows.append(["line load", *(None if math.isnan(load) else percent(load) for load in loads)])
+    show_table(["", "today", "best", "change"] if plan else ["", "best"], rows)
+
+
+def _change(before: float, after: float) -> float:
+    return 0.0 if math.isclose(before, after, rel_tol=1e-9) else after - before
+
+
+def _show_models(spec: Spec, records: list[dict[str, Any]], full: bool) -> None:
+    def row(name: str, key: str, of: str = "") -> list[Any]:
+        return [name, *in_one_format([record.get(of, record)[key] for record in records])]
+
+    models = [record["model"] for record in records]
+    loads = (record["line_utilization"] for record in records)
+    rows = [
+        ["status", *(record["status"] for record in records)],
+        row("joint profit", "joint_profit"),
+        row("  balanced*", "balanced_joint_profit"),
+        row("manufacturer", "manufacturer_profit"),
+        ["line load", *(None if math.isnan(load) else percent(load) for load in loads)],
+        *([row("today's plan", "joint_profit", "plan")] if spec.plan else []),
+    ]
+    say(f"Each model's best policy. Profits are {in_money(spec)}.\n")
+    show_table(["model", *models], rows)
+    say_wrapped("* What that policy earns under balanced: true books, and a run for each retailer.")
+    if rules := [name for name in RULE_NAMES if name in spec.chain_values]:
+        say_wrapped(f"Only {SHARED_MODEL} keeps to the {joined(rules)}.")
+
+    def cell(retailer: Record) -> str | None:
+        if retailer["shipments"] is None:
+            return None
+        text = f"{retailer['shipments']:,} x {retailer['cycle_time']:.{6 if full else 4}g}"
+        return f"{text} ({cell_text(retailer['shipment_quantity'])})" if full else text
+
+    policies = list(zip(*(record["retailers"] for record in records), strict=True))
+    shown = policies if full else policies[:MOST_RETAILERS]
+    quantity = f" ({label(spec, 'shipment_quantity')})" * full
+    say(f"\nShipments from one run x {label(spec, 'cycle_time')}{quantity}")
+    show_table(["retailer", *models], ([each[0]["name"], *map(cell, each)] for each in shown))
+    if hidden := len(policies) - len(shown):
+        say(f"--full shows {counted(hidden, 'more retailer')}.")

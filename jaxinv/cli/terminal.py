@@ -21,6 +21,8 @@ from rich.text import Text
 SCREEN_COLUMNS = 80
 # More retailers than this do not fit side by side on a screen.
 MOST_SIDE_BY_SIDE = 6
+# Beyond these, an exponent is easier to read.
+_MOST_DECIMALS = 8
 # Wide enough that no table is ever cut or wrapped on its way into a file or a pipe.
 _UNLIMITED_WIDTH = 100_000
 
@@ -72,6 +74,21 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.6g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def in_one_format(values: Sequence[Any], sign: str = "") -> list[Any]:
+    """Floats as text with the same decimals: six digits of the largest, and three of the least."""
+    sizes = [abs(each) for each in values if isinstance(each, float) and 0 < abs(each) < math.inf]
+    if not sizes or max(sizes) >= 1e15:
+        return list(values)
+    of_largest, of_least = (math.floor(math.log10(size)) for size in (max(sizes), min(sizes)))
+    decimals = max(5 - of_largest, 2 - of_least, 2) * any(size % 1 for size in sizes)
+    if decimals > _MOST_DECIMALS:
+        return list(values)
+    return [
+        f"{each:{sign}z,.{decimals}f}" if isinstance(each, float) and not math.isnan(each) else each
+        for each in values
+    ]
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], *, labels: int = 1) -> None:

@@ -3,21 +3,34 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv.errors import InputError, warn
 from jaxinv.model.parameters import revenue
 from jaxinv.model.protocol import BatchValues, Columns, Device, Optimum, Solver
 from jaxinv.model.status import KEPT_STATUSES, LAST_SOLVED, Status
 from jaxinv.spec.resolved import Floats, Spec, plan_policy
 from jaxinv.store.contents import PROFIT_ACCURACY
+from jaxinv.sweep.policy_faults import explained, policy_faults, uneven_cycles
 from jaxinv.sweep.solvers import base_optimum
 
 
 def policy_to_keep(spec: Spec, solver: Solver) -> Columns:
     """Today's plan, or else the base case's best decisions, with a value for each channel."""
     if spec.plan:
-        return plan_policy(spec)
+        return _checked_plan(spec, solver)
     remedy = "Change the base case, or set regret = false."
     best = base_optimum(spec, solver, needed_by="output.regret", remedy=remedy)
     return {name: best.retailers[name] for name in spec.declaration.decision_names}
+
+
+def _checked_plan(spec: Spec, solver: Solver) -> Columns:
+    """A plan that fails in the base case may suit other scenarios, unless it is no plan at all."""
+    plan, place = plan_policy(spec), f"{spec.path}: " if spec.path else ""
+    if uneven := list(uneven_cycles(spec, plan)):
+        raise InputError(explained(f"{place}output.regret cannot price today's plan.", uneven))
+    if faults := policy_faults(spec, solver, plan):
+        verdict = "today's plan cannot be run in the base case. Wherever it cannot, regret is null."
+        warn(explained(place + verdict, faults))
+    return plan
 
 
 def regret(

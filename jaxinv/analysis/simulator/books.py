@@ -12,7 +12,7 @@ def count_units(values: Values, cycle: Cycle) -> dict[str, Floats]:
     at_factory = values["product_deterioration"] * cycle.factory_held / period
     at_retailer = values["product_deterioration"] * cycle.retailer_held / period
     return {
-        "made": values["production_rate"] * cycle.production_time / period,
+        "made": values["production_rate"] * cycle.production_time * cycle.share / period,
         "decayed": at_factory + at_retailer,
         "rejected": inspection.rejected * shipped,
         "sold": values["demand"],
@@ -39,8 +39,8 @@ def keep_books(values: Values, cycle: Cycle, units: Values) -> dict[str, Floats]
         "holding": values["holding_cost"] * cycle.retailer_held / period,
     }
     manufacturer = {
-        "setup": values["setup_cost"] / period,
-        "material_ordering": values["material_order_cost"] / period,
+        "setup": values["setup_cost"] * cycle.share / period,
+        "material_ordering": values["material_order_cost"] * cycle.share / period,
         "production": values["production_cost"] * units["made"],
         "material": values["material_cost"] * units["material_bought"],
         "material_holding": values["material_holding_cost"] * cycle.material_held / period,

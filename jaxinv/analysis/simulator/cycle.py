@@ -25,8 +25,14 @@ class Inspection(NamedTuple):
 
 
 class Cycle(NamedTuple):
-    """What one run comes to. Stock `held` is in units × time, over all the run's shipments."""
+    """What a run comes to for each retailer. Stock `held` is in units × time, over the whole run.
 
+    Retailers with the same number in `run` share it, and each has its `share` of the material and
+    of the stock at the factory. The run's times are whole for each.
+    """
+
+    run: Integers
+    share: Floats
     shipments: Integers
     cycle_time: Floats
     shipment_quantity: Floats
@@ -36,6 +42,10 @@ class Cycle(NamedTuple):
     material_held: Floats
     factory_held: Floats
     retailer_held: Floats
+
+    def of_run(self, position: int) -> "Cycle":
+        """The part that concerns the run of the retailer at this position."""
+        return Cycle._make(field[self.run == self.run[position]] for field in self)
 
 
 def inspect(values: Values) -> Inspection:
@@ -66,7 +76,7 @@ def longest_cycle_time(values: Values) -> Floats:
 def play(values: Values, shipments: Integers, cycle_time: Floats) -> Cycle:
     """Play a policy whose shipments are all ready in time."""
     rate, decay = values["production_rate"], values["product_deterioration"]
-    shelf_stock, shelf_held = _stock_to_last(values["demand"], decay, cycle_time)
+    shelf_stock, shelf_held = stock_to_last(values["demand"], decay, cycle_time)
     quantity = shelf_stock / inspect(values).passed
 
     first_shipment_time = time_between(0.0, quantity, rate, decay)
@@ -74,10 +84,12 @@ def play(values: Values, shipments: Integers, cycle_time: Floats) -> Cycle:
     running_after, held_after = _play_factory(rate, decay, shipments, cycle_time, quantity)
     production_time = first_shipment_time + running_after
 
-    material, material_held = _stock_to_last(
+    material, material_held = stock_to_last(
         rate * values["material_per_unit"], values["material_deterioration"], production_time
     )
     return Cycle(
+        run=np.arange(len(shipments)),
+        share=np.ones_like(quantity),
         shipments=shipments,
         cycle_time=cycle_time,
         shipment_quantity=quantity,
@@ -95,7 +107,7 @@ def carry_over(left: float, changes: Floats) -> Floats:
     return lfilter([1.0], [1.0, -left], np.concatenate([[0.0], changes]))
 
 
-def _stock_to_last(use: Floats, decay: Floats, duration: Floats) -> tuple[Floats, Floats]:
+def stock_to_last(use: Floats, decay: Floats, duration: Floats) -> tuple[Floats, Floats]:
     """The opening stock that steady `use` empties in `duration`, and the stock held meanwhile."""
     backwards = integrate(np.where(use > 0, decay, 0.0), -duration)
     return backwards.closing(0.0, -use), -backwards.held(0.0, -use)

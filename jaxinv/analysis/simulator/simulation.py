@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxinv.analysis.simulator.cycle import Cycle, Values
 from jaxinv.analysis.simulator.levels import stock_levels
+from jaxinv.analysis.simulator.timetable import list_events
 from jaxinv.store.phrases import retailer_position
 
 
@@ -38,9 +39,18 @@ class Simulation:
         """The `material`, `factory` and `retailer` stock by `time`, over one retailer's run.
 
         The default is the first retailer. Time starts with the line, and the retailer's stock is
-        NaN until the run's first shipment arrives.
+        NaN until the run's first shipment arrives. Under `shared_run`, the material and the
+        factory's stock are those of the whole run.
         """
         position = retailer_position(tuple(self.policy["retailer"]), retailer)
-        one = slice(position, position + 1)
-        values = {name: value[one] for name, value in self._values.items()}
-        return stock_levels(values, Cycle._make(field[one] for field in self._cycle))
+        return stock_levels(self._values, self._cycle, position)
+
+    def timetable(self) -> pd.DataFrame:
+        """One cycle's events in order: `time`, `event`, `retailer`, `quantity`, `production_cycle`.
+
+        An event is the line's "start", its "stop" with the quantity made, or a "shipment". All of
+        it repeats every `production_cycle`. Where each retailer has a run of its own, the runs
+        follow one another in the table, and each has its own time 0.
+        """
+        names, rate = tuple(self.policy["retailer"]), self._values["production_rate"][0]
+        return list_events(names, rate, self._cycle)

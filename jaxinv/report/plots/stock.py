@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.simulator.simulation import Simulation
+from jaxinv.model.catalog import built_in
 from jaxinv.report.labels import number, shortened
 from jaxinv.report.plots import canvas
 from jaxinv.spec.arguments import wrong_argument
@@ -32,6 +33,7 @@ def plot_stock(
     names = tuple(simulation.policy["retailer"])
     policy = simulation.policy.iloc[retailer_position(names, retailer)]
     stock = simulation.stock(policy["retailer"])
+    is_shared = len(names) > 1 and built_in(simulation.model).is_coupled
 
     with canvas.drawing(ax, [policy["retailer"]]) as ax:
         canvas.set_height(ax, 5.6)
@@ -60,6 +62,7 @@ def plot_stock(
             [
                 f"{shipments} of {number(policy['shipment_quantity'])} units,",
                 f"with a cycle time of {number(policy['cycle_time'])}.",
+                *["The run serves every retailer."] * is_shared,
                 "Each stock has its own scale.",
             ],
         )
