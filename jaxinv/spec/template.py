@@ -2,8 +2,13 @@
 
 from collections.abc import Sequence
 
-from jaxinv.model.catalog import MODELS, PLANNING_MODEL
-from jaxinv.model.parameters import CHAIN_PARAMETERS, RETAILER_PARAMETERS, NamedParameter
+from jaxinv.model.catalog import MODELS, SHARED_MODEL
+from jaxinv.model.parameters import (
+    CHAIN_PARAMETERS,
+    RETAILER_PARAMETERS,
+    RULE_PARAMETERS,
+    NamedParameter,
+)
 
 # Room for the longest name and its value, so that the comments line up.
 _COMMENT_COLUMN = 31
@@ -17,6 +22,8 @@ model = "{model}"
 
 [chain]
 {chain}
+# Only shared_run takes these two. Remove the # to use one.
+{rules}
 
 # A section for each retailer. For many, use a table instead: [retailers] file = "retailers.csv"
 [[retailers]]
@@ -26,6 +33,11 @@ name = "r1"
 [[retailers]]
 name = "r2"
 {second_retailer}
+
+# The policy that you use today, if you want it set beside the best, and priced as regret.
+# [plan]
+# shipments = 1                # from one run: one number, or by name as {{ r1 = 2, r2 = 1 }}
+# cycle_time = 0.5             # the time between two shipments, likewise
 
 [sweep]
 # Every combination of the factors' values. The other designs are one_at_a_time, table, and for
@@ -41,7 +53,7 @@ demand = {{ values = [0.8, 1, 1.2], relative = true }}
 
 [output]
 gradients = true   # the derivative of the best joint profit by each factor
-regret = false     # the profit lost by keeping the base case's policy
+regret = false     # the profit lost by keeping the plan, or else the base case's policy
 costs = false      # each revenue and cost of each retailer's channel
 """
 
@@ -50,8 +62,12 @@ def starter_spec() -> str:
     """A commented spec with a small sweep, ready to run."""
     return _TEMPLATE.format(
         models="\n".join(f'# Pick "{name}" {use}.' for name, use in MODELS.items()),
-        model=PLANNING_MODEL,
+        model=SHARED_MODEL,
         chain=_commented(CHAIN_PARAMETERS),
+        rules="\n".join(
+            f"{f'# {rule.name} = {rule.example[0]}':{_COMMENT_COLUMN}}# {rule.meaning}"
+            for rule in RULE_PARAMETERS
+        ),
         first_retailer=_commented(RETAILER_PARAMETERS),
         second_retailer="\n".join(_setting(parameter, 1) for parameter in RETAILER_PARAMETERS),
     )

@@ -7,11 +7,11 @@ from jaxinv.spec.resolved import Sweep
 from tests.specs import EXAMPLE
 
 
-def test_the_first_spec_is_example_1_under_balanced(cli, tmp_path):
+def test_the_first_spec_is_example_1_under_shared_run(cli, tmp_path):
     path = tmp_path / "new" / "plan.toml"
     assert cli("init", path).status == 0
     spec = load_spec(path)
-    assert dataclasses.replace(spec, sweep=Sweep()) == load_spec(EXAMPLE, model="balanced")
+    assert dataclasses.replace(spec, sweep=Sweep()) == load_spec(EXAMPLE, model="shared_run")
     assert all(model in path.read_text("ascii") for model in ("paper_tables", "paper_equations"))
 
 
