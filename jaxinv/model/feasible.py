@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxinv.model.channel import Channel, Values
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.model.production import Formulas
+from jaxinv.numerics.arithmetic import reciprocal
 from jaxinv.numerics.decay import growth, growth_time
 
 # A policy on a bound must stay feasible however its load is rounded.
@@ -58,7 +59,7 @@ def longest_cycle(model: Formulas, channel: Channel, shipments: Array) -> Array:
             (cycle_time,),
             (jnp.ones_like(cycle_time),),
         )
-        root = cycle_time - (own - 1) / slope
+        root = cycle_time - (own - 1) * reciprocal(slope)
         return jnp.where((root < ready) & (slope > 0), root, ready)
 
     # Decay holds the stock below P/θ, so a T at which the order reaches that is too long.

@@ -21,7 +21,8 @@ from jaxinv.numerics.arithmetic import (
     reciprocal,
 )
 
-_Integral = Callable[[Array, Array], Array]
+_Values = tuple[Array, ...]
+_Integrals = Callable[[Array, Array], _Values]
 
 # ln 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
 _LN2_HEAD = float.fromhex("0x1.62e42fee00000p-1")
@@ -52,60 +53,52 @@ def overflow_time(rate: Array, horizon: Array) -> Array:
     return jnp.where(overflows, horizon - _SATURATED_EXPONENT * inverse_rate(rate), 0.0)
 
 
-def _with_slope(slope: _Integral) -> Callable[[_Integral], _Integral]:
-    """State an integral's derivative in its upper limit: the integrand, which is nearly free.
+def growth(rate: Array, time: Array) -> Array:
+    """(e^{rate·time} − 1)/rate: the stock that feeds a demand of 1 for `time`."""
+    return _exponential(rate, time)[0]
 
-    The derivative in the rate is left to autodiff.
+
+def growth_area(rate: Array, time: Array) -> Array:
+    """(e^{rate·time} − rate·time − 1)/rate²: the area under `growth`."""
+    return _exponential(rate, time)[1]
+
+
+def growth_time(rate: Array, amount: Array) -> Array:
+    """ln(1 + rate·amount)/rate: the inverse of `growth`. Needs rate·amount > −1."""
+    return _logarithm(rate, amount)[0]
+
+
+def stock_area(rate: Array, amount: Array) -> Array:
+    """`growth_area` at `growth_time`: the area under a stock of `amount` until it runs out."""
+    return _logarithm(rate, amount)[1]
+
+
+def _with_slopes(slopes: Callable[..., _Values]) -> Callable[[_Integrals], _Integrals]:
+    """State derivatives in the upper limit as `slopes(rate, *values)`, which are nearly free.
+
+    The derivatives in the rate are left to autodiff.
     """
 
-    def decorate(integral: _Integral) -> _Integral:
-        def jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    def decorate(integrals: _Integrals) -> _Integrals:
+        def jvp(primals: _Values, tangents: tuple[Any, Any]) -> tuple[_Values, _Values]:
             (rate, limit), (rate_tangent, limit_tangent) = primals, tangents
-            parts = []
+            values, parts = differentiable(rate, limit), []
             if not isinstance(limit_tangent, SymbolicZero):
-                parts.append(slope(rate, limit) * limit_tangent)
+                parts.append(tuple(slope * limit_tangent for slope in slopes(rate, *values)))
             if not isinstance(rate_tangent, SymbolicZero):
-                parts.append(jax.jvp(lambda r: integral(r, limit), (rate,), (rate_tangent,))[1])
-            return differentiable(rate, limit), sum(parts[1:], parts[0])
+                parts.append(jax.jvp(lambda r: integrals(r, limit), (rate,), (rate_tangent,))[1])
+            return values, tuple(sum(others, first) for first, *others in zip(*parts, strict=True))
 
-        differentiable = jax.custom_jvp(integral)
+        differentiable = jax.custom_jvp(integrals)
         differentiable.defjvp(jvp, symbolic_zeros=True)
         return differentiable
 
     return decorate
 
 
-@_with_slope(lambda rate, time: 1 + rate * growth(rate, time))
-def growth(rate: Array, time: Array) -> Array:
-    """(e^{rate·time} − 1)/rate: the stock that feeds a demand of 1 for `time`."""
-    return _exponential(rate, time)[0]
-
-
-@_with_slope(growth)
-def growth_area(rate: Array, time: Array) -> Array:
-    """(e^{rate·time} − rate·time − 1)/rate²: the area under `growth`."""
-    return _exponential(rate, time)[1]
-
-
-@_with_slope(lambda rate, amount: reciprocal(1 + rate * amount))
-def growth_time(rate: Array, amount: Array) -> Array:
-    """ln(1 + rate·amount)/rate: the inverse of `growth`. Needs rate·amount > −1."""
-    return _logarithm(rate, amount)[0]
-
-
-@_with_slope(lambda rate, amount: reciprocal(1 + rate * amount) ** 2)
-def _stock_area_slope(rate: Array, amount: Array) -> Array:
-    return amount * reciprocal(1 + rate * amount)
-
-
-@_with_slope(_stock_area_slope)
-def stock_area(rate: Array, amount: Array) -> Array:
-    """`growth_area` at `growth_time`: the area under a stock of `amount` until it runs out."""
-    return _logarithm(rate, amount)[1]
-
-
+@_with_slopes(lambda rate, grown, _: (1 + rate * grown, grown))
 @jax.jit
-def _exponential(rate: Array, time: Array) -> tuple[Array, Array]:
+def _exponential(rate: Array, time: Array) -> _Values:
     """`growth` and `growth_area`, from e^x = 2^doublings · e^rest."""
     x = rate * time
     x = jnp.where(x < -_LARGEST_EXPONENT, -_LARGEST_EXPONENT, x)
@@ -124,9 +117,10 @@ def _exponential(rate: Array, time: Array) -> tuple[Array, Array]:
     )
 
 
+@_with_slopes(lambda rate, _, __, left, kept: (left, kept, -rate * left * left, left * left))
 @jax.jit
-def _logarithm(rate: Array, amount: Array) -> tuple[Array, Array]:
-    """`growth_time` and `stock_area`, from 1 + x = 2^doublings · (1 + w)/(1 − w)."""
+def _logarithm(rate: Array, amount: Array) -> _Values:
+    """`growth_time`, `stock_area` and their slopes, from 1 + x = 2^doublings · (1 + w)/(1 − w)."""
     x = rate * amount
     doublings, scale = leading_power_of_two((1 + x) * math.sqrt(2))
     inverse = reciprocal(1 + x + scale)
@@ -136,7 +130,10 @@ def _logarithm(rate: Array, amount: Array) -> tuple[Array, Array]:
 
     far_time = (doublings * math.log(2) + w * (2 + w * w * series)) * inverse_rate(rate)
     near_area = amount * amount * inverse * (1 - w * inverse * series)
+    left = reciprocal(1 + x)
     return (
         jnp.where(near_zero, amount - rate * near_area, far_time),
         jnp.where(near_zero, near_area, (amount - far_time) * inverse_rate(rate)),
+        left,
+        amount * left,
     )

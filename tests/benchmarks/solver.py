@@ -56,12 +56,12 @@ def against_itself(near, device):
     for name, value in draws.wide(CHANNELS // 100).items():
         mixed[name][::100][: len(value)] = value
     cases = {name: (partial(profits, near, device, name), ">= 0.75") for name in MODEL_NAMES}
-    cases["wide draws"] = (partial(profits, draws.wide(CHANNELS // 4), device), ">= 0.1")
+    cases["wide draws"] = (partial(profits, draws.wide(CHANNELS // 4), device), ">= 0.2")
     cases["1% of wide draws mixed in"] = (partial(profits, mixed, device), ">= 0.7")
-    cases["wide, with decay rates up to 10"] = (
-        partial(profits, draws.perishable(CHANNELS // 16), device),
-        "",
-    )
+    cases["a bakery"] = (partial(profits, draws.bakery(CHANNELS // 2), device), ">= 0.5")
+    hard = {"wide, with decay rates up to 10": draws.perishable, "from 0.5 to 50": draws.fleeting}
+    for name, family in hard.items():
+        cases[name] = (partial(profits, family(CHANNELS // 16), device), ">= 0.08")
     found = rates({name: contender for name, (contender, _) in cases.items()})
     for name, (_, target) in cases.items():
         if name != MODEL:

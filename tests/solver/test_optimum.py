@@ -26,11 +26,6 @@ every_route = pytest.mark.parametrize(
 )
 
 
-def mixed(count, seed):
-    families = [family(count, seed) for family in draws.FAMILIES]
-    return {name: np.vstack([values[name] for values in families]) for name in families[0]}
-
-
 @pytest.mark.parametrize(
     ("model", "shipments", "profit"),
     [
@@ -87,7 +82,7 @@ def assert_brute_force_finds_nothing_better(values, model):
 
 @every_model
 def test_brute_force_finds_nothing_better(model):
-    assert_brute_force_finds_nothing_better(mixed(120, seed=1), model)
+    assert_brute_force_finds_nothing_better(draws.mixed(120, seed=1), model)
 
 
 @every_model
@@ -99,7 +94,7 @@ def test_channels_that_mislead_a_simpler_search(model, searches, monkeypatch):
 
 @every_model
 def test_what_the_lean_search_accepts_the_thorough_one_confirms(model, monkeypatch):
-    values = mixed(3000, seed=2)
+    values = draws.mixed(3000, seed=2)
     with monkeypatch.context() as patch:
         patch.setattr(batch, "_SEARCHES", batch._SEARCHES[:-1])
         lean = solve(values, model)
@@ -128,7 +123,7 @@ UNITS = {
 
 @given(st.sampled_from(MODEL_NAMES), st.tuples(*[st.floats(-9, 9)] * 3))
 def test_the_answer_does_not_depend_on_units(model, exponents):
-    values = mixed(6, seed=3)
+    values = draws.mixed(6, seed=3)
     time, money, _ = scales = 10.0 ** np.array(exponents)
     converted = values | {
         name: values[name] * np.prod(scales**powers)
@@ -158,7 +153,7 @@ def test_vanishing_decay_is_no_decay(model, decay, searches, monkeypatch):
 
 
 def test_balanced_ignores_the_wholesale_price():
-    values = mixed(30, seed=4)
+    values = draws.mixed(30, seed=4)
     before = solve(values, "balanced")
     after = solve(values | {"wholesale_price": values["wholesale_price"] * 1e3 + 1}, "balanced")
     for figure in ("status", "shipments", "cycle_time", "joint_profit"):
@@ -220,7 +215,7 @@ def test_statuses_at_the_edges(model, changes, status):
 
 @every_model
 def test_no_count_of_the_shipment_grid_beats_the_optimum_and_the_best_one_is_it(model):
-    values, counts = mixed(8, seed=5), np.arange(1, 41)
+    values, counts = draws.mixed(8, seed=5), np.arange(1, 41)
     best = solve(values, model)
     grid = batch.solve_shipment_grid(values, counts, model=model)
     assert Status.NOT_CONVERGED not in grid["status"]

@@ -8,9 +8,13 @@ from jax import Array
 
 from jaxinv.model.channel import Channel
 from jaxinv.model.production import Formulas
+from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
+from jaxinv.numerics.decay import growth_area
 
 # A policy is wasteful if this share of the line's spare output, or more, is made only to decay.
 WASTEFUL = 0.5
+# No wasteful policy has an nT under this share of the longest T, −ln(ρ)/θ.
+_SHORTEST_WASTEFUL_RUN = 0.25
 # Negative stock needs ρ under the first, and decay that costs under the second times holding.
 _SMALL_CHANNEL = 0.03
 _CHEAP_DECAY = 0.1
@@ -21,7 +25,7 @@ def least_wasteful_output(channel: Channel) -> Array:
     return channel.line_share + WASTEFUL * (1 - channel.line_share)
 
 
-def wasteful_floor(model: Formulas, channel: Channel) -> Array:
+def wasteful_floor(model: Formulas, channel: Channel, ready: Array) -> Array:
     """No wasteful policy costs less. Infinite without decay, where there is none."""
     decay, share, factory = channel.product_decay, channel.line_share, channel.factory_prices
     # What a unit that decays has cost beyond its making, times θ: at the retailer, and anywhere.
@@ -30,16 +34,26 @@ def wasteful_floor(model: Formulas, channel: Channel) -> Array:
     anywhere = jnp.minimum(at_retailer, at_factory)
     waste = WASTEFUL * (channel.production_rate - channel.gross_demand)
     waste *= channel.making_price + anywhere / decay
-    deliveries = jnp.sqrt(
-        2 * channel.retailer_prices.shipments * (at_retailer - anywhere) * channel.gross_demand
-    )
-    runs = least_wasteful_output(channel) * jnp.sqrt(
-        2 * factory.runs * channel.material_keeping_price * channel.production_rate
-    )
-    rest = waste + runs
+    holding = (at_retailer - anywhere) * channel.gross_demand
+    deliveries = _least_lot_cost(channel.retailer_prices.shipments, holding, 0.0, ready)
+
+    output = least_wasteful_output(channel)
+    shortest = output * _SHORTEST_WASTEFUL_RUN * ready  # T_s
+    steepening = 2 * growth_area(jnp.minimum(channel.material_decay * shortest, 100.0), 1.0)
+    keeping = channel.material_keeping_price * channel.production_rate * steepening
+    rest = waste + output * _least_lot_cost(factory.runs, keeping, shortest, jnp.inf)
     if model.lags:  # for up to half of its cycle, the factory loses its margin in place of these
         rest = jnp.minimum(rest, (rest + channel.factory_margin * channel.gross_demand) / 2)
     return jnp.where(decay > 0, channel.unit_costs + deliveries + rest, jnp.inf)
+
+
+def _least_lot_cost(
+    fixed: Array, holding: Array, shortest: Array | float, longest: Array | float
+) -> Array:
+    """The least of fixed/t + holding·t/2 for a t within the limits; 0 if either price is."""
+    time = jnp.clip(root_of_ratio(2 * fixed, holding), shortest, longest)
+    cost = fixed * reciprocal(time) + holding * time / 2
+    return jnp.where(cost > 0, cost, 0.0)
 
 
 def single_shipment_floor(channel: Channel) -> Array:

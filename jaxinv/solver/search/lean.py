@@ -22,7 +22,13 @@ from jaxinv.solver.search.floors import (
 from jaxinv.solver.search.newton import CONVERGED_STEP, cost_curve, newton_factor
 from jaxinv.solver.search.peaks import Policy, choose, tie_margin
 from jaxinv.solver.search.relaxed import ENDED, FREE, SKIPPED, Start, descend_quickly
-from jaxinv.solver.search.rough import rough_cost, rough_cycle_time, rough_optimum
+from jaxinv.solver.search.rough import (
+    rough_cost,
+    rough_cycle_time,
+    rough_optimum,
+    rough_shape,
+    series_holds,
+)
 
 # Each loop ends as soon as its whole tile is done.
 _MOST_RELAXED_STEPS = 5
@@ -44,16 +50,23 @@ class _Candidate(NamedTuple):
 def lean_search(model: Formulas, channel: Channel) -> Policy:
     """The best of the counts on both sides of the usual peak, and of n = 1."""
     rough = together(rough_cost(model, channel))
-    ready, floor = together((longest_ready_cycle(channel), wasteful_floor(model, channel)))
+    ready = longest_ready_cycle(channel)
+    ready, floor = together((ready, wasteful_floor(model, channel, ready)))
     usual = (channel.retailer_prices.shipments > 0) & ~negative_stock_may_pay(model, channel)
-    start = together((*rough_optimum(rough), jnp.where(usual, FREE, SKIPPED)))
-    peak = descend_quickly(model, channel, Start(*start), ready, most_steps=_MOST_RELAXED_STEPS)
+    time, count = rough_optimum(rough)
+    phase, shape = jnp.where(usual, FREE, SKIPPED), rough_shape(rough, time, count)
+    time, count, phase, shape = together((time, count, phase, shape))
+    start = Start(time, count, phase, shape=shape)
+    peak = descend_quickly(model, channel, start, ready, most_steps=_MOST_RELAXED_STEPS)
 
     below = jnp.floor(peak.shipments)
     margin = 2 * tie_margin(channel, peak.prospect)
     # Beyond the two counts, the cost must rise by more than a tie.
-    steep = (peak.shipments == 1) | (peak.bend > 4 * margin * below * below)
-    hopeful = (peak.phase == ENDED) & (peak.prospect < floor) & (below < MAX_SHIPMENTS - 1) & steep
+    steep = (peak.bend > 4 * margin * below * below) & (below < MAX_SHIPMENTS - 1)
+    # A loss on each unit makes a peak of n = 1, so the descent must have come from above any other.
+    from_above = (rough.lost_margin >= 0) | series_holds(rough, time, count)
+    hopeful = (peak.phase == ENDED) & (peak.prospect < floor)
+    hopeful &= jnp.where(peak.shipments == 1, from_above, steep)
 
     def candidate(shipments: Array, time: Array, wanted: Array, least: Array) -> _Candidate:
         least = jnp.where(hopeful & wanted, least, jnp.inf)
@@ -62,7 +75,7 @@ def lean_search(model: Formulas, channel: Channel) -> Policy:
     unknown = jnp.full_like(below, -jnp.inf)
     candidates = [
         candidate(below, peak.cycle_time_at(below), hopeful, unknown),
-        candidate(below + 1, peak.cycle_time_at(below + 1), peak.shipments > 1, unknown),
+        candidate(below + 1, peak.cycle_time_at(below + 1), hopeful, unknown),
     ]
     if model.lags:
         ones = jnp.ones_like(below)

@@ -44,10 +44,10 @@ def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
     return jax.tree.map(partial(jnp.where, condition), chosen, otherwise)
 
 
-def settle(best: Peak, certain: Array, *, free_count: bool = True) -> Policy:
+def settle(best: Peak, *, free_count: bool) -> Policy:
     """Give the best peak its status. An n that was given, not free, cannot be at its limit."""
     status = jnp.where(best.cycle_time >= best.longest, Status.AT_CAPACITY, Status.OPTIMAL)
     if free_count:
         status = jnp.where(best.shipments == MAX_SHIPMENTS, Status.AT_SHIPMENT_LIMIT, status)
-    status = jnp.where(certain & jnp.isfinite(best.cost), status, Status.NOT_CONVERGED)
+    status = jnp.where(jnp.isfinite(best.cost), status, Status.NOT_CONVERGED)
     return Policy(status, best.cycle_time, best.shipments)

@@ -29,8 +29,11 @@ _NEAR = 0.25
 _CONVERGED_STEP = 0.01
 _CONVERGED_COUNT = 0.05
 _CONVERGING = 0.25
-# A slope that is this small a share of the cost is rounding.
+# A quick descent ends this near to its n. Three times as far, the best whole n is still beside it.
+_LEFT_IN_COUNT = 0.1
+# A slope that is this small a share of the cost is rounding, and so is a step this short.
 _FLAT = 1e-15
+_ROUNDING_STEP = 1e-10
 
 # A descent's phases. Beyond `FREE` it seeks the best n on a line: the bound, or one of fixed T
 # and then one of fixed nT.
@@ -47,6 +50,7 @@ class Start(NamedTuple):
     phase: Array
     most_shipments: Any = jnp.inf  # to which it may slide along the bound
     only_wasteful: Any = False
+    shape: tuple[Any, Any] = (0.0, 0.0)  # `Descent.drift` and `bend`, where they can be foreseen
 
 
 class Descent(NamedTuple):
@@ -149,8 +153,9 @@ def descend_quickly(
         count_step = _step(count, shipments)
 
         size = abs(time_step) + abs(count_step)
-        ends = _is_small(time_step, count_step * count) & (cost.by_time_time > 0)
-        ends &= (size < _CONVERGING * last.last_step) | (size < _CONVERGED_STEP**4)
+        left = _at_least(_reshaping(last, drift, bend), size)  # the next step, as a share of this
+        ends = (left < _CONVERGING) & (left * size * count < _LEFT_IN_COUNT)
+        ends &= (cost.by_time_time > 0) & ((count_step != 0) | (size < _CONVERGED_STEP))
         return last._replace(
             cycle_time=time * _factor(_clip(time_step + drift * count_step, _STRIDE)),
             shipments=shipments,
@@ -158,7 +163,6 @@ def descend_quickly(
             prospect=cost.value,
             drift=drift,
             bend=bend,
-            last_step=size,
         )
 
     return _iterate(step, start, most_steps)
@@ -173,7 +177,7 @@ def _iterate(step: Callable[[Descent], Descent], start: Start, most_steps: int) 
         return (state[0] < most_steps) & (state[1].phase.max() > ENDED)
 
     none = jnp.zeros_like(start.cycle_time)
-    first = Descent(start.cycle_time, start.shipments, start.phase, *[none] * 6)
+    first = Descent(*start[:3], none, *(none + part for part in start.shape), none, none, none)
     return lax.while_loop(unfinished, advance, (jnp.array(0), first))[1]
 
 
@@ -264,8 +268,10 @@ def _safe_step(
 
     size = abs(time_step) + abs(count_step)
     gain = abs(cost.by_time * time_step) + abs(slope * count_step)
-    converging = (size < _CONVERGING * last.last_step) | (count_step != wish) | ~(gain > noise)
-    ends = ~waits & _is_small(time_step, count_step * count) & converging
+    converging = (size < _CONVERGING * last.last_step) & (_reshaping(last, drift, bend) < 1)
+    converging |= (size < _ROUNDING_STEP) | (count_step != wish) | ~(gain > noise)
+    small = (abs(time_step) < _CONVERGED_STEP) & (abs(count_step) * count < _CONVERGED_COUNT)
+    ends = ~waits & small & converging
     close = ~waits & (abs(count_step) < jnp.where(last.phase == ON_BOUND, _CONVERGED_COUNT, _NEAR))
     released = (last.phase > FREE) & (close | (held & (last.phase > ON_BOUND)))
     next_phase = jnp.where(last.phase == AT_FIXED_TIME, AT_FIXED_RUN, FREE)
@@ -282,8 +288,13 @@ def _safe_step(
     )
 
 
-def _is_small(time_step: Array, count_change: Array) -> Array:
-    return (abs(time_step) < _CONVERGED_STEP) & (abs(count_change) < _CONVERGED_COUNT)
+def _reshaping(last: Descent, drift: Array, bend: Array) -> Array:
+    """By what share the curvatures have changed since the last step.
+
+    On an exponential wall steps are as short as near a peak, but each changes these e times over.
+    """
+    turned = abs((drift - last.drift) * reciprocal(1 + drift))
+    return _at_least(abs((bend - last.bend) * reciprocal(bend)), turned)
 
 
 def _newton_step(slope: Array, curvature: Array) -> Array:

@@ -91,6 +91,22 @@ def rough_retailer_cycle(rough: RoughCost) -> Array:
     return jnp.sqrt(2 * rough.per_shipment / abs(rough.holding))
 
 
+def rough_shape(rough: RoughCost, cycle_time: Array, shipments: Array) -> tuple[Array, Array]:
+    """At the optimum: how far log T follows log n, and the cost's curvature along that line."""
+    per_time, per_runs = reciprocal(cycle_time), reciprocal(shipments + rough.lag)
+    run, lag = rough.per_run * per_runs * per_time, rough.lost_margin * per_runs
+    steepening = rough.steepening * (shipments * cycle_time) ** 2
+    in_run = 2 * (run + lag) + steepening  # the curvature in log nT
+    in_time = 2 * rough.per_shipment * per_time
+    per_curvature = reciprocal(in_run + in_time - 2 * lag)
+    return (lag - in_run) * per_curvature, (in_run * in_time - lag * lag) * per_curvature
+
+
+def series_holds(rough: RoughCost, cycle_time: Array, shipments: Array) -> Array:
+    """Whether a policy is short of where starts are cut."""
+    return rough.haste * cycle_time * (shipments + rough.lag + 1) < 0.999
+
+
 def rough_optimum(rough: RoughCost) -> tuple[Array, Array]:
     """The best T and real n; where the margin is negative, a shorter T and a longer run.
 

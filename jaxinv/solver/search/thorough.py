@@ -10,14 +10,11 @@ from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
 from jaxinv.model.feasible import longest_cycle, longest_ready_cycle
 from jaxinv.model.production import Formulas
-from jaxinv.model.profit import channel_cost
 from jaxinv.model.status import Status
+from jaxinv.numerics.arithmetic import reciprocal
 from jaxinv.numerics.decay import growth, growth_time
 from jaxinv.numerics.fusion import together
-from jaxinv.solver.search.floors import (
-    negative_stock_may_pay,
-    single_shipment_floor,
-)
+from jaxinv.solver.search.floors import negative_stock_may_pay, single_shipment_floor
 from jaxinv.solver.search.newton import descend
 from jaxinv.solver.search.peaks import Peak, Policy, choose, settle, tie_margin
 from jaxinv.solver.search.relaxed import (
@@ -31,7 +28,6 @@ from jaxinv.solver.search.relaxed import (
     descend_safely,
 )
 from jaxinv.solver.search.rough import (
-    VANISHING_CYCLE,
     RoughCost,
     rough_cost,
     rough_cycle_time,
@@ -56,16 +52,16 @@ class _Lead(NamedTuple):
 def thorough_search(model: Formulas, channel: Channel) -> Policy:
     """The best policy over every T and every n."""
     rough = together(rough_cost(model, channel))
-    ready = longest_ready_cycle(channel)
+    ready = together(longest_ready_cycle(channel))
     leads = _leads(model, channel, rough, ready, _starts(model, channel, rough, ready))
-    best = _smallest_tie(model, channel, _best_lead(model, channel, leads))
-    return _judge(model, channel, rough, best, free_count=True)
+    best = _best_lead(model, channel, leads, too_few=jnp.zeros_like(ready))
+    return _judge(channel, rough, best, free_count=True)
 
 
 def best_at(model: Formulas, channel: Channel, shipments: Array) -> Policy:
     """The best policy with the given n."""
     rough = together(rough_cost(model, channel))
-    ready = longest_ready_cycle(channel)
+    ready = together(longest_ready_cycle(channel))
     runs = shipments + rough.lag
     starts = [rough_cycle_time(rough, shipments) / 2, ready]
     if model.stock_turns_negative:
@@ -73,12 +69,13 @@ def best_at(model: Formulas, channel: Channel, shipments: Array) -> Policy:
     times = jnp.stack(starts)
     prospects = jnp.where(times < jnp.inf, -jnp.inf, jnp.inf)
     leads = _Lead(prospects, times, jnp.broadcast_to(shipments, times.shape))
-    return _judge(model, channel, rough, _best_lead(model, channel, leads), free_count=False)
+    best = _best_lead(model, channel, leads, too_few=shipments - 1)
+    return _judge(channel, rough, best, free_count=False)
 
 
 def _starts(model: Formulas, channel: Channel, rough: RoughCost, ready: Array) -> list[Start]:
     """The first finds the thrifty peak. The others come at the wasteful ones from every side."""
-    longest_run = _longest_run(model, channel, ready)
+    longest_run = together(_longest_run(model, channel, ready))
     decays = channel.product_decay > 0
 
     def from_bound(time: Array, run: Array, phase: float, most: Any = jnp.inf) -> Start:
@@ -127,9 +124,9 @@ def _longest_run(model: Formulas, channel: Channel, ready: Array) -> Array:
         amount += (factory.product_stock * rate / channel.product_decay + margin) / keeping
     production_time = growth_time(channel.material_decay, amount)
     decay = channel.product_decay
-    run = growth_time(decay, growth(decay, production_time) / channel.line_share)
+    run = growth_time(decay, growth(decay, production_time) * reciprocal(channel.line_share))
     if model.lags:
-        run *= 1 - growth_time(jnp.ones_like(run), decay * run) / (2 + decay * run)
+        run *= 1 - growth_time(jnp.ones_like(run), decay * run) * reciprocal(2 + decay * run)
     run = jnp.where(decay * production_time < 50, run, production_time + ready)
     return jnp.where(keeping > 0, run, jnp.inf)
 
@@ -160,68 +157,67 @@ def _leads(
     return jax.tree.map(lambda *fields: jnp.concatenate(fields), *leads)
 
 
-def _best_lead(model: Formulas, channel: Channel, leads: _Lead) -> Peak:
-    """Follow each channel's leads, the most promising first, until none is left that could win."""
+class _Standing(NamedTuple):
+    """How far a channel's leads have been followed."""
 
-    def promising(state: tuple[Array, Peak]) -> Array:
-        return (state[0].min(axis=0) < state[1].cost).any()
+    prospects: Array  # infinite once followed
+    best: Peak
+    tied: Peak  # the smallest n so far that ties with the best
+    too_few: Array  # the largest n below that which does not
 
-    def follow_next(state: tuple[Array, Peak]) -> tuple[Array, Peak]:
-        prospects, best = state
+
+def _best_lead(model: Formulas, channel: Channel, leads: _Lead, too_few: Array) -> Peak:
+    """Follow the leads, the most promising first, until none is left that could win.
+
+    Then bisect for the smallest n above `too_few` that ties. Nearly always, n − 1 already does not.
+    """
+
+    def unfinished(standing: _Standing) -> Array:
+        prospects, best, tied, too_few = standing
+        return ((prospects.min(axis=0) < best.cost) | (tied.shipments - too_few > 1)).any()
+
+    def try_next(standing: _Standing) -> _Standing:
+        prospects, best, tied, too_few = standing
         first = jnp.argmin(prospects, axis=0, keepdims=True)
         prospect, time, count = (
             jnp.take_along_axis(field, first, axis=0)[0] for field in (prospects, *leads[1:])
         )
-        peak = _peak_at(model, channel, count, jnp.where(prospect < best.cost, time, jnp.nan))
         same = (leads.shipments == count) & (abs(leads.cycle_time - time) <= 0.01 * time)
         followed = same | (jnp.arange(len(prospects)).reshape(-1, *(1,) * time.ndim) == first)
-        # A failure beats everything, so that it cannot go unseen.
-        wins = (peak.cost < best.cost) | jnp.isnan(peak.cost)
-        return jnp.where(followed, jnp.inf, prospects), choose(wins, peak, best)
 
-    ones = jnp.ones(leads.prospect.shape[1:])
-    nothing = jnp.where(jnp.isnan(leads.prospect).any(axis=0), jnp.nan, jnp.inf)
-    start = (leads.prospect, Peak(nothing, ones, ones, ones))
-    return lax.while_loop(promising, follow_next, start)[1]
-
-
-def _peak_at(model: Formulas, channel: Channel, shipments: Array, start: Array) -> Peak:
-    longest = longest_cycle(model, channel, shipments)
-    return descend(model, channel, shipments, start, longest, most_steps=_MOST_STEPS)
-
-
-def _smallest_tie(model: Formulas, channel: Channel, best: Peak) -> Peak:
-    """Bisect for the smallest n that ties with the best. Nearly always, n − 1 already does not."""
-    threshold = best.cost + tie_margin(channel, best.cost)
-
-    def step(state: tuple[Array, Peak]) -> tuple[Array, Peak]:
-        too_few, tied = state
-        untried = tied.shipments == best.shipments
+        follows = prospect < best.cost
+        bisects = ~follows & (tied.shipments - too_few > 1)
         halfway = jnp.ceil((too_few + tied.shipments) / 2)
-        count = jnp.where(untried, jnp.maximum(tied.shipments - 1, 1), halfway)
-        searching = tied.shipments - too_few > 1
-        probe = _peak_at(model, channel, count, jnp.where(searching, tied.cycle_time, jnp.nan))
-        ties = probe.cost <= threshold
-        return jnp.where(searching & ~ties, count, too_few), choose(searching & ties, probe, tied)
+        fewer = jnp.where(tied.shipments == best.shipments, tied.shipments - 1, halfway)
+        count = jnp.where(bisects, fewer, count)
+        time = jnp.where(follows, time, jnp.where(bisects, tied.cycle_time, jnp.nan))
+        longest = longest_cycle(model, channel, count)
+        peak = descend(model, channel, count, time, longest, most_steps=_MOST_STEPS)
 
-    start = (jnp.zeros_like(best.shipments), best)
-    return lax.while_loop(lambda s: (s[1].shipments - s[0] > 1).any(), step, start)[1]
+        # A failure beats everything, so that it cannot go unseen.
+        wins = follows & ((peak.cost < best.cost) | jnp.isnan(peak.cost))
+        ties = bisects & (peak.cost <= best.cost + tie_margin(channel, best.cost))
+        return _Standing(
+            jnp.where(followed, jnp.inf, prospects),
+            *together((choose(wins, peak, best), choose(wins | ties, peak, tied))),
+            jnp.where(bisects & ~ties, count, too_few),
+        )
+
+    ones = jnp.ones_like(too_few)
+    cost = jnp.where(jnp.isnan(leads.prospect).any(axis=0), jnp.nan, jnp.inf)
+    nothing = Peak(cost, ones, ones, ones)
+    start = _Standing(leads.prospect, nothing, nothing, too_few)
+    return lax.while_loop(unfinished, try_next, start).tied
 
 
-def _judge(
-    model: Formulas, channel: Channel, rough: RoughCost, best: Peak, *, free_count: bool
-) -> Policy:
+def _judge(channel: Channel, rough: RoughCost, best: Peak, *, free_count: bool) -> Policy:
     """The status of the best of all peaks, unless profit only grows as T goes to 0 or infinity."""
     grows = (channel.product_decay > 0) | (rough.holding + rough.holding_per_shipment > 0)
-    vanishing = jnp.full_like(best.cost, VANISHING_CYCLE)
-    ends = (
-        jnp.stack([vanishing * 0 + 1, vanishing * 0 + MAX_SHIPMENTS])
-        if free_count
-        else best.shipments[None]
-    )
-    limit = together(channel_cost(model, channel, vanishing, ends)).min(axis=0)
+    best_count = jnp.where(rough.lost_margin > 0, MAX_SHIPMENTS, 1)
+    count = best_count if free_count else best.shipments
+    limit = channel.unit_costs + rough.lost_margin / (count + rough.lag)  # the cost as T → 0
     shrinks = ~_has_fixed_costs(channel) & ~(best.cost < limit - tie_margin(channel, limit))
-    policy = settle(best, jnp.array(True), free_count=free_count)
+    policy = settle(best, free_count=free_count)
     return policy._replace(status=jnp.where(~grows | shrinks, Status.UNBOUNDED, policy.status))
 
 
