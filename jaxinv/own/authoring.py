@@ -132,6 +132,8 @@ class Model(OwnModel):
         self._check_size()
 
     def _check_size(self) -> None:
+        if not self.decisions:
+            raise _refusal("the model needs at least one decision. Add a Real or a Whole.")
         wholes = [each for each in self.decisions.values() if isinstance(each, Whole)]
         if (reals := len(self.decisions) - len(wholes)) > MAX_REAL_DECISIONS:
             raise _refusal(

@@ -21,6 +21,10 @@ _SIGNIFICANT_BITS = 44
 _CALLED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
 
+class CallbackError(Exception):
+    """The model calls Python as it runs, where no change can be seen. Its argument is the call."""
+
+
 def fingerprint(traces: Sequence[ClosedJaxpr], names: Any) -> str:
     """A digest of the names, the functions and their derivatives, which may be the user's own."""
     digest = hashlib.sha256()
@@ -57,6 +61,8 @@ def _operations(jaxpr: Jaxpr) -> Iterator[str]:
 
     for equation in needed_equations(jaxpr):
         name, settings = equation.primitive.name, equation.params
+        if name in ("pure_callback", "io_callback"):
+            raise CallbackError(equation)
         if is_built_in(equation):
             shown = [settings["name"]]
         elif name in _CALLED:

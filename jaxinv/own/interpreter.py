@@ -7,13 +7,15 @@ kink or a jump is a constraint like any other, on which the search can land exac
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
+from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxprs_in_params
 
 # A jitted function whose name starts so is one of jaxinv's: smooth, accurate, and not looked into.
 BUILT_IN_PREFIX = "jaxinv_"
@@ -67,6 +69,16 @@ def needed_equations(jaxpr: Jaxpr) -> list[JaxprEqn]:
             needed.update(each for each in equation.invars if isinstance(each, Var))
             kept.append(equation)
     return kept[::-1]
+
+
+def footprint(jaxpr: Jaxpr) -> int:
+    """How many numbers the function computes on its way, with a loop's body counted once."""
+    count = 0
+    for equation in needed_equations(jaxpr):
+        count += sum(getattr(each.aval, "size", 0) for each in equation.outvars)
+        if not is_built_in(equation):
+            count += sum(map(footprint, jaxprs_in_params(equation.params)))
+    return count
 
 
 class _Player(NamedTuple):
@@ -184,6 +196,40 @@ def _steep_at_zero_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) 
 
 
 @jax.custom_jvp
+def _inverse(below: Array) -> Array:
+    """Its derivatives only multiply. On a CPU, every division ends one of XLA's fused loops."""
+    return 1 / below
+
+
+@_inverse.defjvp
+def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    inverse = _inverse(*primals)
+    return inverse, -(tangents[0] * inverse) * inverse
+
+
+@jax.custom_jvp
+def _quotient(above: Array, below: Array) -> Array:
+    return lax.div(above, below)
+
+
+@partial(_quotient.defjvp, symbolic_zeros=True)
+def _quotient_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> Any:
+    quotient = _quotient(*primals)
+    above, below = tangents
+    slope = 0 if isinstance(above, SymbolicZero) else above
+    if not isinstance(below, SymbolicZero):
+        slope = slope - quotient * below
+    return quotient, slope * _inverse(primals[1])
+
+
+def _logarithm(function: Callable[[Array], Array], offset: int) -> Callable[..., Array]:
+    """`log` or `log1p`, differentiated by way of `_inverse`."""
+    logarithm = jax.custom_jvp(function)
+    logarithm.defjvp(lambda at, by: (logarithm(*at), by[0] * _inverse(offset + at[0])))
+    return logarithm
+
+
+@jax.custom_jvp
 def _rounded_sum(a: Array, b: Array) -> Array:
     """Digits are lost in sums. Every other operation only passes the loss on."""
     return a + b
@@ -198,6 +244,9 @@ def _rounded_sum_jvp(terms: tuple[Array, ...], errors: tuple[Array, ...]) -> Any
 _RULES: dict[str, Callable[..., Array]] = {
     "max": _larger,
     "min": _smaller,
+    "div": _quotient,
+    "log": _logarithm(lambda a: lax.log(a), 0),
+    "log1p": _logarithm(lambda a: lax.log1p(a), 1),
     "sqrt": lambda base: _steep_at_zero(jnp.sqrt(base), base),
     "cbrt": lambda base: _steep_at_zero(jnp.cbrt(base), base),
     "pow": lambda base, exponent: _steep_at_zero(lax.pow(base, exponent), base),

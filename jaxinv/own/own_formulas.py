@@ -18,7 +18,7 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr
 
 from jaxinv.numerics.fusion import together
-from jaxinv.own.interpreter import replay
+from jaxinv.own.interpreter import footprint, replay
 from jaxinv.solver.compiled import own_settings
 
 Givens = Sequence[Array]
@@ -50,6 +50,15 @@ class Point(NamedTuple):
     values: Any  # (terms, lanes)
     slopes: Any  # (terms, decisions, lanes)
     curves: Any  # (terms, pairs of decisions, lanes)
+
+
+class Appraisal(NamedTuple):
+    """The model at one point in each lane, without derivatives."""
+
+    cost: Array
+    error: Array  # an estimate of the cost's, by rounding
+    breach: Array  # how far the constraints are broken
+    sides: list[Array]  # of the signed switches, each as (switches, lanes)
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,13 @@ class OwnFormulas:
             places[one, other] = places[other, one] = place
         return places
 
+    @cached_property
+    def lane_floats(self) -> int:
+        """A generous estimate of the floats that one lane of any program holds at a time."""
+        values = sum(footprint(each.jaxpr) for each in (self.goal, self.outputs, self.bounds))
+        terms = 1 + self.constraint_count + len(self.stepped)
+        return 4 * self.given_count + (2 + self.pairs.max()) * (4 * values + 16 * terms + 32)
+
     def box(self, givens: Givens, x: Array) -> Box:
         """Each lane's bounds, on which `x` has no effect."""
         ends = jnp.stack(self._across(self.bounds, [*givens, *x]))
@@ -114,15 +130,22 @@ class OwnFormulas:
 
         return jax.vmap(of_one_lane, out_axes=-1)(*givens, *x)
 
-    def appraise(self, givens: Givens, x: Array) -> tuple[Array, Array, Array]:
-        """The cost, an estimate of its rounding error, and how far constraints are broken."""
+    def appraise(self, givens: Givens, x: Array) -> Appraisal:
+        """What values alone tell of each lane."""
 
-        def goal(*decisions: Array) -> list[Array]:
-            return self._across(self.goal, [*givens, *decisions], rounding=True)
+        def of_one_lane(*inputs: Array) -> Any:
+            results, switches = self._goal(inputs, rounding=True)
+            return results, [each.ravel() >= 0 for each in switches.signed]
 
-        (profit, *constraints), (error, *_) = jax.jvp(goal, tuple(x), tuple(jnp.zeros_like(x)))
+        def goal(*decisions: Array) -> Any:
+            return jax.vmap(of_one_lane, out_axes=-1)(*givens, *decisions)
+
+        (profit, *constraints), (error, *_), sides = jax.jvp(
+            goal, tuple(x), tuple(jnp.zeros_like(x)), has_aux=True
+        )
         breach = sum((jnp.maximum(each, 0.0) for each in constraints), jnp.zeros_like(profit))
-        return together((-profit, jnp.where(jnp.isnan(error), 0.0, abs(error)), breach))
+        error = jnp.where(jnp.isnan(error), 0.0, abs(error))
+        return Appraisal(*together((-profit, error, breach)), sides)
 
     def derivatives(self, givens: Givens, x: Array) -> tuple[list[Array], ...]:
         """The terms, their slopes and their curves, with a first axis for the pairs of decisions.
@@ -130,26 +153,26 @@ class OwnFormulas:
         Forward differentiation takes any loop, and ignores a NaN that a `where` drops.
         """
 
-        def along(at: Array, one: Array, other: Array) -> Any:
+        def along(one: Array, other: Array) -> Any:
             def with_slope(*near: Array) -> Any:
                 return jax.jvp(lambda *moved: self.terms(givens, moved), near, _for_lanes(one, x))
 
-            (values, slopes), (_, curves) = jax.jvp(with_slope, tuple(at), _for_lanes(other, x))
+            (values, slopes), (_, curves) = jax.jvp(with_slope, tuple(x), _for_lanes(other, x))
             return values, slopes, curves
 
         ones, others = np.eye(self.size)[np.array(np.triu_indices(self.size))]
-        # Computing the values anew for each pair is faster, since all then fuses into one loop.
-        found = jax.vmap(along)(jnp.broadcast_to(x, (len(ones), *x.shape)), ones, others)
+        found = jax.vmap(along)(ones, others)
         smooth = 1 + self.constraint_count
         fused = together([part[:smooth] for part in found])
         return tuple([*head, *part[smooth:]] for head, part in zip(fused, found, strict=True))
 
-    def _goal(self, inputs: Sequence[Array]) -> Any:
-        return replay(self.goal, inputs, [False] * self.given_count + [True] * self.size)
+    def _goal(self, inputs: Sequence[Array], *, rounding: bool = False) -> Any:
+        moving = [False] * self.given_count + [True] * self.size
+        return replay(self.goal, inputs, moving, rounding=rounding)
 
-    def _across(self, traced: ClosedJaxpr, inputs: list[Array], **how: bool) -> list[Array]:
+    def _across(self, traced: ClosedJaxpr, inputs: list[Array]) -> list[Array]:
         still = [False] * len(inputs)
-        return jax.vmap(lambda *lane: replay(traced, lane, still, **how)[0])(*inputs)
+        return jax.vmap(lambda *lane: replay(traced, lane, still)[0])(*inputs)
 
 
 def stack_terms(terms: Sequence[Array], x: Array, *leading: int) -> Array:

@@ -15,19 +15,21 @@ from jaxinv.model.declaration import Declaration
 from jaxinv.model.parameters import gross_demand
 from jaxinv.model.protocol import BatchValues, Columns, Device, Optimum, Recheck
 from jaxinv.model.status import LAST_SOLVED, Status
-from jaxinv.own.local_view import LocalView
-from jaxinv.own.multistart import LANES_IN_HAND, SAME_PEAK, Grid, Search
 from jaxinv.own.own_formulas import OwnFormulas
-from jaxinv.own.programs import Floats, Indices, Runner
+from jaxinv.own.search.ascent import SAME_PEAK
+from jaxinv.own.search.grid import Grid
+from jaxinv.own.search.local_view import LocalView
+from jaxinv.own.search.multistart import LANES_IN_HAND, Search
+from jaxinv.own.search.programs import Floats, Indices, Runner
 from jaxinv.own.tracing import Source
 from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.devices import find_devices
 
 # The starts of a recheck, for one combination and at least for each of many; and how many times the
 # model's own `starts` it takes.
-_RECHECK_STARTS, _LEAST_RECHECK_STARTS, _RECHECK_FACTOR = 2048, 64, 8
+_RECHECK_STARTS, _LEAST_RECHECK_STARTS, _RECHECK_FACTOR = 1024, 32, 8
 # A recheck takes as many channels as fit in this many lanes, but always one scenario.
-_RECHECK_LANES = 2**19
+_RECHECK_LANES = 2**16
 _PROFIT = "channel_profit"
 
 _Work = Callable[[Runner, Indices], Columns]
@@ -62,7 +64,7 @@ class OwnSolver:
             wholes = self._grid.values(combinations)
             view = LocalView(run, wholes, peaks.x)
             has_room = ~(view.box.low > view.box.high).any(axis=1)
-            defined = search.saw_profit
+            defined = search.ascent.saw_profit
             starts.extend(np.vstack([run.parameters, wholes, peaks.x]).T[has_room & ~defined])
             return {"defined": defined}
 
@@ -93,7 +95,7 @@ class OwnSolver:
                 (~(np.isfinite(low) & np.isfinite(high)).all(axis=1), Status.INVALID),
                 ((low > high).any(axis=1), Status.INFEASIBLE),
                 (peaks.converged > 0, columns["status"]),
-                (search.saw_infinity, Status.UNBOUNDED),
+                (search.ascent.saw_infinity, Status.UNBOUNDED),
                 (peaks.feasible > 0, Status.NOT_CONVERGED),
                 (peaks.breach > 0, Status.INFEASIBLE),
             ]

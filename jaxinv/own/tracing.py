@@ -1,6 +1,7 @@
 """Trace a user's functions once, and turn whatever stops that into the place and the remedy."""
 
 import linecache
+import os
 import sysconfig
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,17 +13,21 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxinv.errors import InputError, did_you_mean
-from jaxinv.own.fingerprint import fingerprint
+from jaxinv.own.fingerprint import CallbackError, fingerprint
 from jaxinv.own.interpreter import apply, needed_equations, read
 from jaxinv.own.own_formulas import OwnFormulas
 from jaxinv.solver.compiled import own_settings
 
-_LIBRARIES = (
-    str(Path(__file__).parent.parent),
-    *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
+_LIBRARIES = tuple(
+    f"{folder}{os.sep}"
+    for folder in (
+        Path(__file__).parents[1],
+        *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")),
+    )
 )
 _CANNOT_TRACE = {
     jax.errors.TracerBoolConversionError: (
@@ -43,6 +48,10 @@ _CANNOT_TRACE = {
         "in place of math, float and int: jnp.exp for math.exp."
     ),
 }
+_CALLS_OUT = (
+    "the model calls out of JAX, so a run could not tell whether it has changed. Write that part "
+    "in jax.numpy or jax.scipy, or tabulate it and use jnp.interp."
+)
 
 
 class _UndeclaredError(InputError, AttributeError):
@@ -129,7 +138,7 @@ class Source:
             traces = [self._trace(each) for each in (goal, outputs, self._bound_values)]
             with self._blaming("the model", None):
                 identity = fingerprint(traces, (self.parameters, self.wholes, *self.reals, names))
-        return Traced(OwnFormulas(identity, *traces), tuple(names))
+        return Traced(OwnFormulas(identity, *map(_pruned, traces)), tuple(names))
 
     def undefined_error(self, formulas: OwnFormulas, inputs: Iterable[float]) -> InputError:
         """The error for a profit that is nowhere finite, placed by following it at one start."""
@@ -142,8 +151,7 @@ class Source:
                 variables = [each for each in equation.invars if not isinstance(each, Literal)]
                 operands = [read(known, each) for each in equation.invars]
                 known.update(zip(equation.outvars, apply(equation, operands), strict=True))
-                frames = getattr(equation.source_info.traceback, "frames", ())
-                here = _users_place((each.file_name, each.line_num) for each in frames)
+                here = _source_of(equation)
                 origin = next((origins[each] for each in variables if each in origins), here)
                 for each in equation.outvars:
                     if origin and not jnp.isfinite(known[each]).all():
@@ -191,6 +199,8 @@ class Source:
     def _blaming(self, role: str, function: Any) -> Iterator[None]:
         try:
             yield
+        except CallbackError as error:
+            raise _placed(_source_of(*error.args) or self.where, _CALLS_OUT) from None
         except Exception as error:
             frames = reversed(traceback.extract_tb(error.__traceback__))
             place = _users_place((frame.filename, frame.lineno) for frame in frames)
@@ -201,9 +211,17 @@ class Source:
         return f"{code.co_filename}:{code.co_firstlineno}" if code else self.where
 
 
+def _pruned(traced: ClosedJaxpr) -> ClosedJaxpr:
+    """Without what no result needs, such as most of a `jaxinv.channel`: it would slow compiling."""
+    used = [True] * len(traced.out_avals)
+    return ClosedJaxpr(dce_jaxpr(traced.jaxpr, used, instantiate=True)[0], traced.consts)
+
+
 def _problem(role: str, error: Exception) -> str:
     if isinstance(error, InputError):
         return f"in {role}, {error}"
+    if isinstance(error, TypeError) and "scalar index" in str(error):  # JAX's word on a float
+        return f"{role} {_CANNOT_TRACE[jax.errors.TracerIntegerConversionError]}"
     for kind, problem in _CANNOT_TRACE.items():
         if isinstance(error, kind):
             return f"{role} {problem}"
@@ -218,6 +236,11 @@ def _users_place(frames: Iterable[tuple[str, int | None]]) -> str | None:
     """The first of the files and lines that is no library's."""
     places = (f"{file}:{line}" for file, line in frames if not file.startswith(_LIBRARIES))
     return next(places, None)
+
+
+def _source_of(equation: JaxprEqn) -> str | None:
+    frames = getattr(equation.source_info.traceback, "frames", ())
+    return _users_place((each.file_name, each.line_num) for each in frames)
 
 
 def _placed(place: str, problem: str) -> InputError:

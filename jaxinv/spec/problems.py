@@ -96,9 +96,9 @@ def checking(*, warn: bool = True) -> Iterator[Place]:
     except _EnoughProblemsError:
         raise InputError(_listing(f"The first {_MOST_PROBLEMS} problems:", place)) from None
     if len(place.problems) == 1:
-        raise InputError(place.problems[0])
+        raise InputError(place.problems[0]) from None
     if place.problems:
-        raise InputError(_listing(f"{len(place.problems)} problems:", place))
+        raise InputError(_listing(f"{len(place.problems)} problems:", place)) from None
     for caution in place.cautions if warn else ():
         # Past this generator, contextlib and the function that checks, to its caller.
         warnings.warn(caution, JaxinvWarning, stacklevel=4)

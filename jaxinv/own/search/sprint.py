@@ -1,7 +1,7 @@
 """The quick part of the search, on the device: probe for a start, and take plain Newton steps.
 
-Nearly every lane is then near enough to its peak to tell that it cannot win. The rest go on to
-`climb`, which alone deals with constraints and kinks, and alone declares a peak found.
+Nearly every lane is then near enough to its peak to tell that it cannot win, and most others reach
+theirs. The rest go on to `climb`, which alone deals with constraints and kinks.
 """
 
 from functools import partial, reduce
@@ -24,7 +24,9 @@ _BISECTIONS = 10
 NEAR_STEP = 0.3
 OPTIMISM = 10.0
 _LONGEST_LOG_STEP = 1.5
-_LAST_STEP = 1e-5
+# As shares of a decision: a step that ends the sprint, and one too short for the cost to judge it.
+_LAST_STEP, _SHORT_STEP = 1e-11, 1e-5
+_NOISE = 1e-12
 
 
 class Sprint(NamedTuple):
@@ -34,7 +36,18 @@ class Sprint(NamedTuple):
     cost: Array
     prospect: Array  # the most that it might still gain; infinite unless it is near its peak
     trial: Array
-    resting: Array
+    stride: Array  # the step to the trial, as a share of x; infinite unless the cost is convex
+    shuns_zero: Array  # for each decision: a trial with it at 0 had no finite cost
+
+    @property
+    def is_on_peak(self) -> Array:
+        """Whether Newton's step is nil, and so the lane needs no climb."""
+        return self.stride <= _LAST_STEP
+
+    @property
+    def is_resting(self) -> Array:
+        """Whether it is on its peak, or cannot go on."""
+        return self.is_on_peak | jnp.isnan(self.trial[0])
 
 
 class _Probe(NamedTuple):
@@ -56,19 +69,21 @@ def find_start(
 ) -> tuple[Array, Array]:
     """The best of some probes, and the rounding error of its cost.
 
-    Each probe is `wanted`, with any NaN in it drawn from the box. If none is feasible, the start is
-    the feasible point that bisection finds on the way to `anchor`.
+    Each probe is `wanted`, with any NaN in it drawn from the box. If it has none, the probes after
+    the first are drawn whole. If no probe is feasible, the start is the feasible point that
+    bisection finds on the way to `anchor`.
     """
 
     def appraised(x: Array) -> _Probe:
-        cost, error, breach = formulas.appraise(givens, x)
+        cost, error, breach, _ = formulas.appraise(givens, x)
         rank = jnp.where(breach > 0, 1.0, jnp.where(jnp.isfinite(cost) & (breach == 0), 0.0, 2.0))
         return _Probe(x, error, rank, jnp.where(rank == 0, cost + error, breach))
 
     def turn(state: tuple[Array, _Probe, Array, Array]) -> tuple[Array, _Probe, Array, Array]:
         count, best, inside, outside = state
         probing = count < probes
-        drawn = jnp.where(jnp.isnan(wanted), _drawn(box, seed + count), wanted)
+        is_open = jnp.isnan(wanted) | ((count > 0) & ~jnp.isnan(wanted).any(axis=0))
+        drawn = jnp.where(is_open, _drawn(box, seed + count), wanted)
         x = jnp.where(probing, drawn, _between(inside, outside))
         probe = appraised(jnp.clip(x, box.low, box.high))
         ahead = (probe.rank < best.rank) | ((probe.rank == best.rank) & (probe.score < best.score))
@@ -96,37 +111,51 @@ def sprint(
         count, old, _ = state
         values, slopes, curves = found = formulas.derivatives(givens, old.trial)
         cost, *constraints = (each[0] for each in values[: 1 + formulas.constraint_count])
-        gains = reduce(jnp.logical_and, [each <= 0 for each in constraints], cost <= old.cost)
+        noise = jnp.where(old.stride <= _SHORT_STEP, _NOISE * abs(cost), 0.0)
+        met = [each <= 0 for each in constraints]
+        gains = reduce(jnp.logical_and, met, cost <= old.cost + noise)
         gradient = [slopes[0][place] for place in formulas.pairs.diagonal()]
         hessian = [[curves[0][place] for place in row] for row in formulas.pairs]
-        trial, prospect, length = _newton_step(box, old.trial, gradient, hessian)
-        moved = Sprint(old.trial, cost, prospect, trial, resting=~(length > _LAST_STEP))
-        kept = old._replace(trial=old.x + (old.trial - old.x) / 4, resting=old.cost == jnp.inf)
+        step = _newton_step(box, old.trial, gradient, hessian, old.shuns_zero)
+        moved = Sprint(old.trial, cost, *step, old.shuns_zero)
+        shunned = (old.trial == 0) & (old.x > 0) & ~jnp.isfinite(cost)
+        shorter = jnp.where(shunned, old.x / 4, old.x + (old.trial - old.x) / 4)
+        kept = old._replace(
+            trial=jnp.where(old.cost < jnp.inf, shorter, jnp.nan),
+            shuns_zero=old.shuns_zero | shunned,
+        )
         new = _choose(gains & jnp.isfinite(cost), moved, kept)
-        return count + 1, _choose(old.resting, old, new), found
+        return count + 1, _choose(old.is_resting, old, new), found
 
     unknown = jnp.full_like(start[0], jnp.inf)
     shapes = jax.eval_shape(formulas.derivatives, givens, start)
     nothing = jax.tree.map(lambda shape: jnp.zeros(shape.shape), shapes)
     return lax.while_loop(
-        lambda state: (state[0] < turns) & ~state[1].resting.all(),
+        lambda state: (state[0] < turns) & ~state[1].is_resting.all(),
         turn,
-        (jnp.zeros((), int), Sprint(start, unknown, unknown, start, unknown < 0), nothing),
+        (
+            jnp.zeros((), int),
+            Sprint(start, unknown, unknown, start, unknown, start > jnp.inf),
+            nothing,
+        ),
     )[1:]
 
 
 def _newton_step(
-    box: Box, x: Array, gradient: list[Array], hessian: list[list[Array]]
+    box: Box, x: Array, gradient: list[Array], hessian: list[list[Array]], shuns_zero: Array
 ) -> tuple[Array, Array, Array]:
-    """The next trial, the prospect, and the step's length relative to the decisions' scale.
+    """The prospect, the next trial, and the stride.
 
     A positive decision moves by its logarithm, in which lot-sizing costs are convex and nearly
-    even.
+    even. One that may be 0 does so only where the cost bends like a pole or a root.
     """
-    size, by_ratio, scale = len(x), box.low > 0, box.scale(x)
+    size, scale = len(x), box.scale(x)
+    bends = jnp.stack([hessian[i][i] * x[i] > 0.1 * abs(g) for i, g in enumerate(gradient)])
+    by_ratio = (box.low > 0) | ((box.low == 0) & (x > 0) & (bends | shuns_zero))
     units = jnp.where(by_ratio, x, 1.0)
     outwards = [
-        jnp.where(g > 0, x[i] <= box.low[i], x[i] >= box.high[i]) for i, g in enumerate(gradient)
+        ((x[i] <= box.low[i]) | (g < 0)) & ((x[i] >= box.high[i]) | (g > 0))
+        for i, g in enumerate(gradient)
     ]
     pull = [jnp.where(outwards[i], 0.0, -gradient[i] * units[i]) for i in range(size)]
     upper = [
@@ -143,18 +172,21 @@ def _newton_step(
     lengths = (abs(moves[i]) * units[i] / scale[i] for i in range(size))
     length = reduce(jnp.maximum, lengths)
     prospect = jnp.where(convex & (length <= NEAR_STEP), OPTIMISM * promise, jnp.inf)
-    *moves, prospect, length = together([*moves, prospect, length])
+    # Beside a root's or a pole's zero, steps are short by `scale` however far the peak is.
+    sizes = jnp.where((box.low < 0) & (box.high > 0), scale, jnp.minimum(abs(x), scale)) + 1e-300
+    stride = reduce(jnp.maximum, (abs(moves[i]) * units[i] / sizes[i] for i in range(size)))
+    *moves, prospect, stride = together([*moves, prospect, jnp.where(convex, stride, jnp.inf)])
     move = jnp.stack(moves)
     ratio = jnp.exp(move.clip(-_LONGEST_LOG_STEP, _LONGEST_LOG_STEP))
     trial = jnp.where(by_ratio, x * ratio, x + move.clip(-box.span / 2, box.span / 2))
-    return trial.clip(box.low, box.high), prospect, length
+    return prospect, trial.clip(box.low, box.high), stride
 
 
 def _solved(matrix: list[list[Array]], pull: list[Array]) -> tuple[list[Array], Array, Array]:
     """By elimination with each pivot's size: the step, its gain, and whether none was negative."""
     size, inverses, convex = len(pull), [], jnp.array(True)
     for k in range(size):
-        convex &= matrix[k][k] > 0
+        convex &= (matrix[k][k] > 0) & (matrix[k][k] < jnp.inf)
         inverses.append(1 / (abs(matrix[k][k]) + 1e-100))
         for i in range(k + 1, size):
             share = matrix[k][i] * inverses[k]

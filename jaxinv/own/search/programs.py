@@ -10,20 +10,28 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxinv.model.protocol import Device
 from jaxinv.own.own_formulas import Box, Givens, OwnFormulas, Point, stack_terms
-from jaxinv.own.sprint import find_start, sprint
+from jaxinv.own.search.rays import follow_ray
+from jaxinv.own.search.sprint import find_start, sprint
 from jaxinv.solver.compiled import compile_once, own_settings
+from jaxinv.solver.memory import borrowed_rows
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 Program = Callable[[OwnFormulas, Givens, Array, "Effort"], Sequence[Array]]
 
-# The lanes of one call, times the size of what each computes. On a CPU that fits the caches.
-_CPU_LOAD, _ACCELERATOR_LOAD = 2**13, 2**22
+# On a CPU: the most lanes in a tile, and the derivatives in one, which then fit the caches; and the
+# tiles in a block, which hide the cost of a call.
+_CPU_TILE, _CPU_LOAD, _CPU_TILES = 512, 2**13, 17
+# A search hardly ever has more lanes in hand.
+_ACCELERATOR_TILE = 2**16
+# The most floats in a tile, for a model that computes with long arrays.
+_CPU_FLOATS, _ACCELERATOR_FLOATS = 2**23, 2**26
 
 
 class Effort(NamedTuple):
@@ -58,10 +66,17 @@ def explore(formulas: OwnFormulas, givens: Givens, rows: Array, effort: Effort) 
     )
     end, derivatives = sprint(formulas, givens, box, start, effort.turns)
     return [
-        jnp.vstack([end.cost, end.prospect, end.x]),
+        jnp.vstack([end.cost, error, end.is_on_peak, end.prospect, end.x]),
         jnp.vstack([error, *box, *formulas.output_values(givens, start)]),
         jnp.stack([stack_terms(each, start, len(each[0])) for each in derivatives]),
     ]
+
+
+def look_out(formulas: OwnFormulas, givens: Givens, rows: Array, _: Effort) -> list[Array]:
+    """Follow a ray. The rows are its peak, its direction and its slack."""
+    peak, direction = jnp.split(rows[:-1], 2)
+    box = formulas.box(givens, peak)
+    return list(follow_ray(formulas, givens, box, peak=peak, direction=direction, slack=rows[-1]))
 
 
 def differentiate(formulas: OwnFormulas, givens: Givens, rows: Array, _: Effort) -> list[Array]:
@@ -112,10 +127,12 @@ class Runner:
 
     def sprint(
         self, channels: Indices, wholes: Floats, starts: Sequence[Any], effort: Effort
-    ) -> tuple[Floats, Floats, Floats]:
-        """Each lane's cost, prospect and x. `starts` are as `find_start` takes them."""
-        (ends,) = self.run(explore, channels, np.vstack([wholes, *starts]), effort, results=1)
-        return ends[0], ends[1], ends[2:]
+    ) -> Floats:
+        """Rows of the cost, its error at the start, 1 for a lane on its peak, the prospect, and x.
+
+        `starts` are as `find_start` takes them.
+        """
+        return self.run(explore, channels, np.vstack([wholes, *starts]), effort, results=1)[0]
 
     def evaluate(self, channels: Indices, wholes: Floats, x: Floats) -> Evaluation:
         """The model at x or, if that is outside the bounds, at the nearest point inside."""
@@ -136,28 +153,37 @@ class Runner:
         results: int | None = None,
     ) -> list[Floats]:
         """The program's results, or only the first few. `rows` begin with the whole decisions."""
-        count, width = len(self.parameters), lane_count(self.formulas, self.device.platform)
-        block, effort = np.empty((count + len(rows), width)), Effort(*map(np.int64, effort))
-        parts = []
-        with own_settings():
-            compiled = compile_once(OwnProgram(program, self.formulas), self.device, block, effort)
+        count, platform = len(self.parameters), self.device.platform
+        tile, width = tile_size(self.formulas, platform), block_size(self.formulas, platform)
+        effort, parts = Effort(*map(np.int64, effort)), []
+        with own_settings(), borrowed_rows(count + len(rows), width) as block:
+            recipe = OwnProgram(program, self.formulas)
+            compiled = compile_once(recipe, self.device, np.int64(0), block, effort)
             for start in range(0, len(channels), width):
                 picked = channels[start : start + width]
                 used = len(picked)
                 block[:count, :used] = self.parameters.take(picked, axis=1)
                 block[count:, :used] = rows[:, start : start + width]
-                block[:, used:] = block[:, :1]
-                found = compiled(block, effort)[:results]
+                block[:, used : used + tile] = block[:, :1]
+                found = compiled(np.int64(used), block, effort)[:results]
                 parts.append([np.asarray(each)[..., :used] for each in found])
         return [np.concatenate(pieces, axis=-1) for pieces in zip(*parts, strict=True)]
 
 
-def lane_count(formulas: OwnFormulas, platform: str) -> int:
+def tile_size(formulas: OwnFormulas, platform: str) -> int:
+    """The lanes that a program computes at one time."""
+    if platform == "cpu":
+        terms = 1 + formulas.constraint_count + len(formulas.stepped)
+        cached = _CPU_LOAD // ((1 + formulas.pairs.max()) * (2 + terms // 4))
+        lanes = min(_CPU_TILE, max(cached, 32), _CPU_FLOATS // formulas.lane_floats)
+    else:
+        lanes = min(_ACCELERATOR_TILE, _ACCELERATOR_FLOATS // formulas.lane_floats)
+    return int(lanes // 32 * 32 or max(lanes, 1))
+
+
+def block_size(formulas: OwnFormulas, platform: str) -> int:
     """The lanes in one call of a program."""
-    terms = 1 + formulas.constraint_count + len(formulas.stepped)
-    load = (1 + formulas.pairs.max()) * (2 + terms // 4)
-    lanes = (_CPU_LOAD if platform == "cpu" else _ACCELERATOR_LOAD) // load
-    return int(np.clip(lanes // 32 * 32, 32, 1024 if platform == "cpu" else None))
+    return tile_size(formulas, platform) * (_CPU_TILES if platform == "cpu" else 1)
 
 
 @dataclass(frozen=True)
@@ -168,10 +194,23 @@ class OwnProgram:
     formulas: OwnFormulas
 
     def traceable(self, platform: str) -> Any:
-        """The jitted program, not yet compiled. It takes one block of rows, and the effort."""
-        count = self.formulas.given_count
-        return jax.jit(
-            lambda rows, effort: self.function(
-                self.formulas, list(rows[:count]), rows[count:], effort
-            )
-        )
+        """The jitted program, not yet compiled: of the lanes in use, a block and the effort."""
+        count, tile = self.formulas.given_count, tile_size(self.formulas, platform)
+
+        @jax.jit  # so that it is traced once, for its shapes and for the loop
+        def on_tile(block: Array, start: Array, effort: Effort) -> Sequence[Array]:
+            rows = lax.dynamic_slice_in_dim(block, start, tile, axis=1)
+            return self.function(self.formulas, list(rows[:count]), rows[count:], effort)
+
+        def program(used: Array, block: Array, effort: Effort) -> list[Array]:
+            def fill_tile(index: Array, results: list[Array]) -> list[Array]:
+                pairs = zip(results, on_tile(block, index * tile, effort), strict=True)
+                return [lax.dynamic_update_slice_in_dim(*pair, index * tile, -1) for pair in pairs]
+
+            empty = [
+                jnp.zeros((*each.shape[:-1], block.shape[1]), each.dtype)
+                for each in on_tile.eval_shape(block, used, effort)
+            ]
+            return lax.fori_loop(0, (used + tile - 1) // tile, fill_tile, empty)
+
+        return jax.jit(program)

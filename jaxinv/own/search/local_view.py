@@ -11,9 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxinv.own.climb import ALLOWANCE
 from jaxinv.own.own_formulas import Box
-from jaxinv.own.programs import Floats, Program, Runner, differentiate, differentiate_twice
+from jaxinv.own.search.climb import ALLOWANCE
+from jaxinv.own.search.programs import (
+    Flags,
+    Floats,
+    Program,
+    Runner,
+    differentiate,
+    differentiate_twice,
+)
 
 # A limit holds a policy that is this near to it, as a share of the decisions' scale.
 _TOUCHING = 1e-8
@@ -76,7 +83,7 @@ class LocalView:
         return self._box
 
     @property
-    def is_feasible(self) -> NDArray[np.bool_]:
+    def is_feasible(self) -> Flags:
         """Whether the policy is within the bounds and the constraints, and has a profit."""
         with np.errstate(all="ignore"):
             outside = np.maximum(self._box.low - self._x, self._x - self._box.high)
@@ -85,7 +92,7 @@ class LocalView:
         return inside & met[:, self._constraints].all(axis=1) & np.isfinite(self.profit)
 
     @property
-    def is_at_bound(self) -> NDArray[np.bool_]:
+    def is_at_bound(self) -> Flags:
         """Whether it is on a constraint, or on a bound that leaves its decision any room."""
         on_bounds, on_limits = self._touching()
         on_bounds &= self._box.high > self._box.low
@@ -140,7 +147,7 @@ class LocalView:
         pull = _weighted(along[..., None], (by_both + hessian @ across)[:, None]).sum(axis=2)
         return across - along @ inverse @ pull
 
-    def _touching(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _touching(self) -> tuple[Flags, Flags]:
         """The decisions that are on a bound, and the constraints and switches that are met."""
         stepped = np.r_[np.zeros(self._constraints.stop, bool), self._run.formulas.stepped]
         values = self._values.limits
@@ -149,7 +156,7 @@ class LocalView:
             distance = abs(values - np.where(stepped, values.round(), 0.0))
             return room <= _TOUCHING * self._scale, distance <= _TOUCHING * self._reach
 
-    def _pressed(self, hold: _Hold, hessian: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _pressed(self, hold: _Hold, hessian: Floats) -> tuple[Flags, Flags]:
         """As `_touching`, without the switches at which the profit turns out to be smooth."""
         on_bounds, on_limits = self._touching()
         forces = abs(hold.multipliers[:, len(self._decisions) :])
@@ -157,7 +164,7 @@ class LocalView:
         idle[:, self._constraints] = False
         return on_bounds, on_limits & ~idle
 
-    def _hold(self, touching: tuple[NDArray[np.bool_], NDArray[np.bool_]]) -> _Hold:
+    def _hold(self, touching: tuple[Flags, Flags]) -> _Hold:
         on_bounds, on_limits = touching
         scale = np.where(on_bounds & (self._x == 0), 1e-3 * self._box.span, self._scale)
         identity = np.broadcast_to(np.eye(scale.shape[1]), (*scale.shape, scale.shape[1]))

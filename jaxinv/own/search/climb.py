@@ -18,8 +18,8 @@ import numpy as np
 
 from jaxinv.own.interpreter import EPSILON
 from jaxinv.own.own_formulas import Box, OwnFormulas, Point, reach
-from jaxinv.own.quadratic import Array, Step, convex_inverse, limited_step, pick, times
-from jaxinv.own.sprint import NEAR_STEP, OPTIMISM
+from jaxinv.own.search.quadratic import Array, Step, convex_inverse, limited_step, pick, times
+from jaxinv.own.search.sprint import NEAR_STEP, OPTIMISM
 
 # As shares of a term's `reach`: how far a constraint may be broken, how far inside its cell a wall
 # holds a switch, and how far beyond it a hop lands.
