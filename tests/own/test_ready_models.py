@@ -1,0 +1,122 @@
+"""The models in sweeps/: each one's limit, and its shop against an integration of the stock.
+
+Where two models' profits and constraints agree at every policy, so do their optima.
+"""
+
+import runpy
+
+import jax
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import jaxinv
+from jaxinv.model.parameters import PARAMETERS, pass_rate
+from jaxinv.own.tracing import Named
+from tests import oracle
+from tests.conftest import ROOT
+
+BASE = {name: float(each.example[0]) for name, each in PARAMETERS.items()}
+BASE["product_deterioration"] = 0.3
+POLICIES = [(0.05, 12.0), (0.4, 1.0), (1.3, 3.0)]
+# No decay, no defects and no cost but those of a textbook.
+PLAIN = dict.fromkeys(BASE, 0.0) | {
+    "production_rate": 8000.0,
+    "demand": 2000.0,
+    "order_cost": 100.0,
+    "holding_cost": 0.4,
+}
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+def ready(name):
+    """The model's profit, constraints and outputs, at some parameters and decisions."""
+    model = runpy.run_path(str(ROOT / f"sweeps/{name}.py"))["model"]
+
+    def at(values, **decisions):
+        x, p = Named("decision", decisions), Named("parameter", values)
+        return {"profit": model.profit(x, p), **model.constraints(x, p), **model.outputs(x, p)}
+
+    return at
+
+
+def assert_balanced(found, time, count):
+    profit, _ = oracle.exact("balanced", list(BASE.values()), time, count)
+    assert found["profit"] == pytest.approx(float(profit), rel=1e-12)
+    assert found["line"] == pytest.approx(
+        jaxinv.channel(time, count, BASE, model="balanced").load - 1
+    )
+
+
+def integrated(time, count, *, decay, effect=0.0, short=0.0):
+    """The joint profit and the shipment, with the shop's stock followed back from empty."""
+    p, passed = BASE, pass_rate(BASE)
+
+    def backwards(_, state):
+        return [p["demand"] + (decay + effect) * state[0], state[0]]
+
+    stock, area = solve_ivp(backwards, (0, time - short), [0, 0], rtol=1e-12, atol=1e-12).y[:, -1]
+    quantity = (stock + p["demand"] * short) / passed
+    # `balanced` at the demand that orders this quantity, with its sales and its holding exchanged.
+    theta = p["product_deterioration"]
+    alike = p | {"demand": quantity * passed * theta / np.expm1(theta * time), "holding_cost": 0}
+    profit = float(oracle.exact("balanced", list(alike.values()), time, count)[0])
+    sales = p["demand"] + effect * area / time - alike["demand"]
+    return profit + p["retail_price"] * sales - p["holding_cost"] * area / time, quantity
+
+
+@pytest.mark.parametrize(("time", "count"), POLICIES)
+def test_preservation(time, count):
+    at, policy = ready("preservation"), {"cycle_time": time, "shipments": count}
+    useless = at(BASE | {"preservation_effect": 0.0}, spending=50.0, **policy)
+    assert_balanced(useless | {"profit": useless["profit"] + 50}, time, count)
+    found = at(BASE | {"preservation_effect": 0.01}, spending=50.0, **policy)
+    profit, quantity = integrated(time, count, decay=0.3 * np.exp(-0.5))
+    assert [found["profit"], found["shipment_quantity"]] == pytest.approx(
+        [profit - 50, quantity], 1e-9
+    )
+
+
+@pytest.mark.parametrize(("time", "count"), POLICIES)
+def test_stock_demand(time, count):
+    at, policy = ready("stock_demand"), {"cycle_time": time, "shipments": count}
+    assert_balanced(at(BASE | {"stock_effect": 0.0}, **policy), time, count)
+    found = at(BASE | {"stock_effect": 0.2}, **policy)
+    expected = integrated(time, count, decay=0.3, effect=0.2)
+    assert [found["profit"], found["shipment_quantity"]] == pytest.approx(expected, 1e-9)
+
+
+@pytest.mark.parametrize(("time", "count"), POLICIES)
+def test_backlog(time, count):
+    at, policy = ready("backlog"), {"cycle_time": time, "shipments": count}
+    assert_balanced(at(BASE | {"backlog_cost": 1e9}, backlog_share=0.0, **policy), time, count)
+    found = at(BASE | {"backlog_cost": 2.0}, backlog_share=0.25, **policy)
+    profit, quantity = integrated(time, count, decay=0.3, short=0.25 * time)
+    waiting = 2.0 * 2000 * time * 0.25**2 / 2
+    assert [found["profit"], found["shipment_quantity"]] == pytest.approx(
+        [profit - waiting, quantity], 1e-9
+    )
+    textbook = at(PLAIN | {"backlog_cost": 2.0}, backlog_share=0.25, **policy)
+    assert -textbook["profit"] == pytest.approx(
+        100 / time + 0.4 * 2000 * time * 0.75**2 / 2 + waiting
+    )
+
+
+def test_leader():
+    at = jax.jit(ready("leader"))
+    more = {"setup_cost": 500.0, "product_holding_cost": 0.3, "least_profit": 10.0}
+    found, time = at(PLAIN | more, offer=20.0, shipments=3.0), np.sqrt(2 * 100 / (0.4 * 2000))
+    stock = 2000 * time / 2 * (3 * (1 - 0.25) - 1 + 2 * 0.25)  # Goyal's, with D/P = 0.25
+    assert found["cycle_time"] == pytest.approx(time)
+    assert found["profit"] == pytest.approx(20 * 2000 - 500 / (3 * time) - 0.3 * stock)
+    assert found["taken"] == pytest.approx(10 + 20 * 2000 + 200 / time)
+
+    found = at(BASE | {"least_profit": 0.0}, offer=20.0, shipments=3.0)
+    times = float(found["cycle_time"]) * np.array([0.9999, 1, 1.0001])
+    earned = [jaxinv.channel(each, 3.0, BASE, model="balanced").retailer_profit for each in times]
+    assert np.argmax(earned) == 1
