@@ -12,7 +12,16 @@ from jaxinv.errors import JaxinvError
 from jaxinv.machine import core_count
 from jaxinv.solver.devices import describe_devices, find_devices
 
-BENCHMARKS = ("solver", "startup", "end_to_end", "scaling", "tables", "analysis", "report")
+BENCHMARKS = (
+    "solver",
+    "shared_run",
+    "startup",
+    "end_to_end",
+    "scaling",
+    "tables",
+    "analysis",
+    "report",
+)
 PACKAGES = ("jaxinv", "jax", "numpy", "pyarrow", "scipy", "numba", "SALib")
 
 

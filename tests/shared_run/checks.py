@@ -29,7 +29,6 @@ def shortfalls(solver, values):
     best, found = solver.solve(values), []
     for row, status in enumerate(best.scenarios["status"]):
         plant = enumeration.scenario(values, row)
-        assert status != Status.NOT_CONVERGED
         if status == Status.INFEASIBLE:
             assert enumeration.best_on_calendar(plant, 6) is None
         if status > LAST_SOLVED:

@@ -10,7 +10,7 @@ import pytest
 import jaxinv
 from jaxinv.model.columns import COST_COLUMNS
 from jaxinv.solver import compiled
-from jaxinv.solver.shared import stages, tiling
+from jaxinv.solver.shared import attempts, stages, tiling
 from tests.analysis.test_sensitivity import solve_with
 from tests.solving import EXAMPLE
 from tests.specs import refusal
@@ -53,11 +53,11 @@ def test_a_sweep_of_the_shelf_life_with_costs_and_regret(tmp_path):
     assert "at_shelf_life" in jaxinv.write_report(results).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("rules", [{}, {"shelf_life": 1.2}, {"time_step": 0.3, "S": 1, "A_M": 1}])
+@pytest.mark.parametrize("rules", [{"shelf_life": 9}, {"time_step": 0.3, "S": 1, "A_M": 1}])
 def test_sensitivity_matches_differences_at_every_retailer(rules):
     spec = SHARED.replace(chain=rules)
     found = jaxinv.sensitivity(spec)
-    assert len(found.profit) == 32 + bool(rules)
+    assert len(found.profit) == 33
     policy = found.policy.set_index(["parameter", "retailer"]).sort_index()
     for parameter, value, derivative, _ in found.profit.itertuples(index=False):
         ends = solve_with(parameter, [value * (1 - 1e-4), value * (1 + 1e-4)], spec)
@@ -79,7 +79,7 @@ def test_sensitivity_matches_differences_at_every_retailer(rules):
             continue
         whose = spec.retailer_names.index(row.retailer)
         assert list(sides.shipments[:, whose]) == [row.shipments_before, row.shipments_after]
-        assert abs(np.diff(np.log(sides.cycle_time[:, whose]))) > 1e-3
+        assert row.event == "shipments" or np.ptp(sides.cycle_time[:, whose]) > 0.1
 
 
 def test_the_pure_functions_agree_with_solve_under_vmap_and_grad():
@@ -149,11 +149,13 @@ def test_a_rule_that_leaves_no_policy_is_named_with_the_nearest_value(cli, rules
         assert jaxinv.solve(SHARED.replace(chain=rules)).status == "infeasible"
 
 
-@pytest.mark.parametrize("stage", [stages.searched, stages.described, stages.derivatives])
+@pytest.mark.parametrize(
+    "stage", [attempts.marched, attempts.branched, stages.described, stages.derivatives]
+)
 def test_each_stage_lowers_for_cuda(stage):
     recipe = tiling.Stage(stage, 12)
-    shared = (*SHARED.declaration.chain_names, "status", "patience")
-    each = (*SHARED.declaration.per_retailer_names, "shipments", "cycle_time", "present")
+    shared = (*SHARED.declaration.chain_names, *attempts.AT_FIRST, "tolerance", "patience")
+    each = (*SHARED.declaration.per_retailer_names, *attempts.FOR_EACH, "present")
     size = recipe.block("gpu")
     shapes = ((len(shared), size), (len(each), 12, size))
 

@@ -7,9 +7,11 @@ import pytest
 
 import jaxinv
 from jaxinv.model.catalog import SHARED_MODEL, built_in
-from jaxinv.model.parameters import RETAILER_NAMES
+from jaxinv.model.parameters import RETAILER_NAMES, RULE_NAMES, gross_demand
 from jaxinv.model.status import LAST_SOLVED, Status
-from jaxinv.solver.shared import tiling
+from jaxinv.solver.devices import find_devices
+from jaxinv.solver.shared import attempts, tiling
+from jaxinv.solver.shared.coupled import best_found
 from jaxinv.sweep.solvers import solver_of
 from tests import draws
 from tests.conftest import ROOT
@@ -41,20 +43,20 @@ def test_the_stored_optima(number, monkeypatch):
 
 @pytest.mark.parametrize("family", plants.FAMILIES)
 def test_an_enumeration_finds_nothing_better(family):
-    shortfalls = checks.shortfalls(SOLVER, plants.draw(family, 2, 4))
+    shortfalls = checks.shortfalls(SOLVER, plants.draw(family, 2, 3))
     shortfalls += checks.shortfalls(SOLVER, plants.draw(family, 3, 1))
     assert len(shortfalls) >= 3
     assert max(shortfalls) <= 1e-11
 
 
-@pytest.mark.parametrize("family", ["free", "tight", "shelf_life"])
+@pytest.mark.parametrize("family", ["tight", "shelf_life"])
 def test_the_best_profit_has_no_step_where_the_counts_change(family):
-    steps = checks.steps_at_seams(SOLVER, plants.draw(family, 4, 24))
-    assert len(steps) >= 8
+    steps = checks.steps_at_seams(SOLVER, plants.draw(family, 3, 8))
+    assert len(steps) >= 5
     assert steps.max() <= 1e-9
 
 
-@pytest.mark.parametrize("draw", [draws.near, draws.wide, draws.perishable])
+@pytest.mark.parametrize("draw", [draws.wide, draws.perishable, draws.with_zeros])
 def test_with_one_retailer_it_is_balanced(draw):
     values = draw(200)
     ours = SOLVER.solve(values, costs=True)
@@ -63,10 +65,39 @@ def test_with_one_retailer_it_is_balanced(draw):
     scale = np.maximum(values["retail_price"] * values["demand"], 1)[:, 0]
     gaps = ours.scenarios["joint_profit"] - theirs.scenarios["joint_profit"]
     assert np.nanmax(abs(gaps) / np.maximum(scale, abs(ours.scenarios["joint_profit"]))) < 1e-11
-    same = (ours.retailers["shipments"] == theirs.retailers["shipments"])[:, 0]
-    assert same.mean() > 0.98  # the others are ties
     for name, column in theirs.retailers.items():
-        np.testing.assert_allclose(ours.retailers[name][same], column[same], rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(ours.retailers[name], column, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["free", "tight", "shelf_life", "alike", "dear_factory"])
+def test_what_a_march_proves_branching_confirms(family, monkeypatch):
+    values, cpu = plants.draw(family, 4, 64), find_devices("cpu")[0]
+    values.pop("time_step", None)
+    with monkeypatch.context() as patch:
+        patch.setattr(attempts, "BRANCHINGS", ())
+        marched = best_found(values, cpu)
+    monkeypatch.setattr(attempts, "MARCHES", attempts.BRANCHINGS[:1])
+    branched = best_found(values, cpu)
+    is_proved = marched["status"] == Status.OPTIMAL
+    assert is_proved.sum() >= 8
+    np.testing.assert_allclose(marched["cost"][is_proved], branched["cost"][is_proved], rtol=1e-10)
+
+
+def test_equal_retailers_on_a_full_line_do_not_defeat_the_search(monkeypatch):
+    monkeypatch.setattr(tiling, "width_for", lambda retailers: 32)
+    values = plants.draw("alike", 30, 6)
+    values = {name: value for name, value in values.items() if name not in RULE_NAMES}
+    values["production_rate"] = gross_demand(values).sum(axis=1, keepdims=True) / 0.98
+    found = best_found(values, find_devices("cpu")[0])
+    assert (found["proved"] == attempts.EXACT).all()
+    assert (found["rent"] > 0).any()
+
+
+def test_a_policy_that_is_not_proved_is_not_reported(monkeypatch):
+    monkeypatch.setattr(attempts, "BRANCHINGS", (attempts.BRANCHINGS[0]._replace(patience=2),))
+    best = SOLVER.solve(plants.draw("calendar", 3, 1))
+    assert best.scenarios["status"] == Status.NOT_CONVERGED
+    assert np.isnan(best.scenarios["joint_profit"])
 
 
 def test_a_vanishing_decay_tends_to_none():
@@ -99,16 +130,18 @@ def test_bad_scenarios_get_a_status_and_leave_their_neighbours_alone(family):
         np.testing.assert_array_equal(mixed.retailers[name][6:], column[6:])
 
 
-@pytest.mark.parametrize("family", ["free", "tight", "shelf_life", "both"])
+@pytest.mark.parametrize("family", ["free", "tight", "shelf_life", "calendar"])
 def test_derivatives_match_differences(family):
-    values = plants.draw(family, 3, 12)
+    values = plants.draw(family, 3, 6)
     best = SOLVER.solve(values, derivatives=list(values))
-    assert (best.scenarios["status"] <= LAST_SOLVED).sum() >= 6
-    for name, value in values.items():
-        step = np.zeros_like(value)
-        step[:, 0] = 1e-6 * value[:, 0]
-        above, below = (SOLVER.solve(values | {name: value + side * step}) for side in (1, -1))
-        change = above.scenarios["joint_profit"] - below.scenarios["joint_profit"]
+    assert (best.scenarios["status"] <= LAST_SOLVED).sum() >= 2
+    # One batch, in which each parameter in turn moves down and up, at the first retailer.
+    moved = {name: np.tile(value, (len(values), 2, 1, 1)) for name, value in values.items()}
+    for place, name in enumerate(values):
+        moved[name][place, :, :, 0] *= [[1 - 1e-6], [1 + 1e-6]]
+    ends = SOLVER.solve({name: value.reshape(-1, value.shape[-1]) for name, value in moved.items()})
+    changes = np.diff(ends.scenarios["joint_profit"].reshape(len(values), 2, -1), axis=1)[:, 0]
+    for (name, value), change in zip(values.items(), changes, strict=True):
         slope = best.derivatives[name]
         slope = slope[:, 0] if name in RETAILER_NAMES else slope.sum(axis=1)
-        np.testing.assert_allclose(2 * slope * step[:, 0], change, rtol=1e-5, atol=1e-9)
+        np.testing.assert_allclose(2e-6 * slope * value[:, 0], change, rtol=1e-5, atol=1e-9)

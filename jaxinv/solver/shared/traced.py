@@ -13,10 +13,9 @@ from jaxinv.model.channel import Values
 from jaxinv.model.parameters import LEFT_OUT, RETAILER_NAMES, SHARED_RUN_NAMES
 from jaxinv.model.shared_run import can_share_run, common_cycle, shared_profit
 from jaxinv.model.status import Status
-from jaxinv.solver.shared import stages
+from jaxinv.solver.shared import attempts, stages
 from jaxinv.solver.shared.envelope import Schedule, best_shared_profit
 from jaxinv.solver.shared.tiling import tile_size
-from jaxinv.solver.shared.tree import PATIENCE
 
 
 @jax.jit
@@ -40,10 +39,9 @@ def optimal_profit(values: Values) -> Array:
 
 def _searched(columns: Values) -> dict[str, Array]:
     """A tile of scenarios at a time, since each needs a stack of boxes."""
-    retailers, count = columns["demand"].shape
-    tile = max(min(tile_size(retailers, jax.default_backend()), count), 1)
+    (retailers, count), channels = columns["demand"].shape, attempts.BRANCHINGS[0].cpu_channels
+    tile = max(min(tile_size(retailers, jax.default_backend(), channels), count), 1)
     tiles = math.ceil(count / tile)
-    given = {"present": jnp.ones((retailers, count)), "patience": jnp.full(count, float(PATIENCE))}
 
     def cut(column: Array) -> Array:
         padded = jnp.pad(column, [(0, 0)] * (column.ndim - 1) + [(0, tiles * tile - count)])
@@ -52,7 +50,22 @@ def _searched(columns: Values) -> dict[str, Array]:
     def joined(column: Array) -> Array:
         return jnp.moveaxis(column, 0, -2).reshape(*column.shape[1:-1], tiles * tile)[..., :count]
 
-    return jax.tree.map(joined, lax.map(stages.searched, jax.tree.map(cut, {**columns, **given})))
+    return jax.tree.map(joined, lax.map(_branched, jax.tree.map(cut, columns)))
+
+
+def _branched(columns: Values) -> dict[str, Array]:
+    """Every attempt in turn. One that a scenario does not need ends at once."""
+    ones = jnp.ones_like(columns["demand"])
+
+    def attempt(found: dict[str, Array], settings: Array) -> tuple[dict[str, Array], None]:
+        tolerance, patience = settings[:, None] * ones[0]
+        given = {"present": ones, "tolerance": tolerance, "patience": patience}
+        return found | attempts.branched({**columns, **found, **given}), None
+
+    first = {name: value * ones[0] for name, value in attempts.AT_FIRST.items()}
+    first |= dict.fromkeys(attempts.FOR_EACH, ones)
+    settings = jnp.array([(each.tolerance, each.patience) for each in attempts.BRANCHINGS])
+    return lax.scan(attempt, first, settings)[0]
 
 
 def _columns(values: Values) -> dict[str, Array]:

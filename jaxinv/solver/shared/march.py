@@ -1,0 +1,187 @@
+"""The quick search: climb a peak, and prove it the best by marching away from it along C.
+
+Each stride bounds all counts at once over a range of C. That settles a scenario whose retailers
+choose well at one price of the lot. The others, and any with a calendar, are left to `tree.py`.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
+from jaxinv.numerics.fusion import together
+from jaxinv.solver.search.peaks import choose
+from jaxinv.solver.shared.counts import ideal_time
+from jaxinv.solver.shared.guess import Lead, guess
+from jaxinv.solver.shared.polish import Candidate, improve
+from jaxinv.solver.shared.reduced import Plant, Shops, profit_scale, room_at, run_cost
+from jaxinv.solver.shared.tangents import Prices, RunLines, reach, run_lines, shop_bill, shop_lines
+
+# A stride's anchor lies `width` beyond the edge, as a share of C, and its far end this many widths.
+_FAR = 3.0
+# The first width is this over the number of shipments, within which no count is likely to change.
+_FIRST_WIDTH = 0.25
+_WIDER, _NARROWER, _WIDEST = 2.0, 0.35, 0.3
+# A march whose width has shrunk to this share of the first one is stuck at a rival peak.
+_STALLED = 0.02
+# Patience is for so many retailers. With more the first width is less, and takes longer to grow.
+_USUAL_RETAILERS = 12
+
+
+class _Home(NamedTuple):
+    """The peak that is to be proved, and what every stride needs of it."""
+
+    best: Candidate
+    target: Array  # the cost that no policy may be below
+    shortest: Array  # below this C, the fixed costs alone exceed that
+    frequency: Array  # 1 over each retailer's ideal T
+    least_price: Array  # below this price of the lot, some retailer's tangents might not hold
+    first_width: Array
+
+
+class _March(NamedTuple):
+    strides: Array
+    going: Array
+    is_proved: Array
+    outwards: Array  # towards longer C, after the shorter ones are done
+    edge: Array  # from the best C to here, nothing is better
+    width: Array
+    lot_share: Array  # the lot over C, at the last anchor
+    lead: Lead
+
+
+class _Stride(NamedTuple):
+    """By how much the bound on a run's cost exceeds the target's, and the counts at the anchor."""
+
+    near: Array
+    at_anchor: Array
+    far: Array
+    clears_all_beyond: Array
+    lot: Array
+    shipments: Array
+
+
+def march(
+    shops: Shops, plant: Plant, best: Candidate, lead: Lead, tolerance: Array, patience: Array
+) -> tuple[Candidate, Array, Array, Lead]:
+    """As `tree.search`, with strides for boxes. It also gives a lead, if another march may help."""
+    wanted, before = (patience > 0) & (plant.step == 0), best.cost
+    lead = choose(lead.cycle > 0, lead, guess(shops, plant))
+    best = improve(shops, plant, best, lead.shipments, lead.cycle, wanted)
+    wanted &= best.cost < jnp.inf
+    home = _home(shops, plant, best, tolerance, wanted)
+    patience *= max(math.log(len(shops.share), _USUAL_RETAILERS), 1)
+
+    no, again = jnp.zeros_like(wanted), Lead(best.cycle, best.shipments)
+    place = (best.cycle, home.first_width, best.lot / best.cycle)
+    start = _March(jnp.zeros_like(patience), wanted, no, no, *place, again)
+    advance = partial(_advance, shops, plant, home, patience)
+    end = lax.while_loop(lambda state: state.going.any(), advance, start)
+    is_promising = (best.cost < before) & ~end.is_proved
+    lead = end.lead._replace(cycle=jnp.where(is_promising, end.lead.cycle, 0.0))
+    return best, end.is_proved, end.strides, lead
+
+
+def _home(shops: Shops, plant: Plant, best: Candidate, tolerance: Array, wanted: Array) -> _Home:
+    target = best.cost - tolerance * profit_scale(plant, best.cost)
+    price = run_cost(plant, best.cycle, best.lot).by_lot / best.cycle + best.rent
+    limits = (best.cycle / shops.most, jnp.full_like(shops.most, jnp.inf))
+    times = ideal_time(shops, price, best.cycle, limits, best.cycle / best.shipments, wanted)
+    return _Home(
+        best,
+        target,
+        shortest=(plant.setup + shops.delivery.sum(axis=0)) / target,
+        frequency=together(reciprocal(times)),
+        least_price=jnp.where(shops.keeping < 0, -shops.keeping / (2 * shops.share), 0).max(axis=0),
+        first_width=_FIRST_WIDTH / best.shipments.sum(axis=0),
+    )
+
+
+def _advance(shops: Shops, plant: Plant, home: _Home, patience: Array, state: _March) -> _March:
+    """Try one stride. The first on each side is anchored on the peak, where it has no gap."""
+    best, edge, width = home.best, state.edge, state.width
+    is_first = edge == best.cycle
+    anchor, far = (
+        edge * jnp.where(state.outwards, 1 + ahead, reciprocal(1 + ahead))
+        for ahead in (jnp.where(is_first, 0.0, width), _FAR * width)
+    )
+    lowest = anchor - reach(plant, anchor) / 2
+    lot = jnp.minimum(state.lot_share * anchor, plant.largest_lot)
+    anchor, far, lot = together((anchor, jnp.maximum(far, lowest), lot))
+    run = run_lines(plant, anchor, room_at(plant, anchor), Prices(lot, best.rent))
+    seen = _stride(shops, run, home, (edge, anchor, far))
+
+    passes = (seen.near >= 0) & (seen.at_anchor >= 0) & (edge >= lowest)
+    passes &= (seen.far >= 0) | (~is_first & (seen.far < 0))
+    for end in (edge, far):
+        passes &= run.lot_price.at(end - anchor) >= home.least_price * end
+    # The bound is concave, so it stays above its chord from the anchor to the far end.
+    share = jnp.where(seen.far >= 0, 1.0, seen.at_anchor / (seen.at_anchor - seen.far))
+    edge = jnp.where(passes, anchor + share * (far - anchor), edge)
+    width = jnp.where(passes, jnp.minimum(_WIDER * width, _WIDEST), _NARROWER * width)
+    turns = passes & ~state.outwards & (edge <= home.shortest)
+    ends = passes & state.outwards & (seen.clears_all_beyond | (edge >= plant.shelf_life))
+
+    # Only so much of a shortfall can be due to the lot at which the run's tangent was taken.
+    is_beaten = seen.at_anchor + run.stiffness * anchor * (seen.lot - lot) ** 2 / 2 < 0
+    is_rival = (seen.at_anchor < 0) & (seen.shipments != best.shipments).any(axis=0)
+    is_stalled = ~is_first & (width < _STALLED * home.first_width)
+    lot = jnp.where(passes, seen.lot, (lot + seen.lot) / 2)
+    place = (
+        jnp.where(turns, best.cycle, edge),
+        jnp.where(turns, home.first_width, width),
+        jnp.where(turns | is_first, best.lot / best.cycle, lot / anchor),
+    )
+    strides = state.strides + state.going
+    return _March(
+        strides,
+        state.going & ~(ends | is_beaten | is_stalled) & (strides < patience),
+        state.is_proved | (state.going & ends),
+        state.outwards | turns,
+        *together(place),
+        choose(state.going & is_rival, Lead(anchor, seen.shipments), state.lead),
+    )
+
+
+def _stride(shops: Shops, run: RunLines, home: _Home, cycles: tuple[Array, ...]) -> _Stride:
+    """The bound over all counts, from each retailer's tangents at the two beside its ideal one."""
+    anchor, delivery = cycles[1], shops.delivery
+    price = run.lot_price.at_zero * reciprocal(anchor)
+    fewer = jnp.maximum(jnp.floor(anchor * home.frequency), 1.0)
+    lower, upper = (shop_lines(shops, count, anchor, price) for count in (fewer, fewer + 1))
+
+    def least_bill(cycle: Array) -> Array:
+        bills = []
+        for lines, count, way in ((lower, fewer, -1), (upper, fewer + 1, 1)):
+            fixed, spread = shop_bill(lines, run.lot_price, anchor, cycle - anchor)
+            # If the next count on this side is better still, n is let take any value.
+            goes_on = way * (spread - delivery * count * (count + way)) > 0
+            free = 2 * delivery * root_of_ratio(spread, delivery)
+            bills.append(
+                fixed + jnp.where(goes_on, free, delivery * count + spread * reciprocal(count))
+            )
+        return jnp.minimum(*bills)
+
+    # Beyond the anchor, a retailer costs at least what it would with no decay and any T.
+    far_price = jnp.minimum(price, run.lot_price.slope)
+    unhindered = delivery * root_of_ratio(2 * shops.keeping + 4 * far_price * shops.share, delivery)
+    takes_more = upper.cost < lower.cost
+    *terms, shipments = together(
+        (
+            *map(least_bill, cycles),
+            jnp.where(delivery > 0, unhindered, 0.0),
+            jnp.where(takes_more, upper.lot, lower.lot),
+            jnp.minimum(fewer + takes_more, shops.most),
+        )
+    )
+    *bills, unhindered, lot = (term.sum(axis=0) for term in terms)
+    short, middle, long = (
+        run.common.at(cycle - anchor) + bill - home.target * cycle
+        for cycle, bill in zip(cycles, bills, strict=True)
+    )
+    beyond = jnp.minimum(run.common.at_zero / anchor, run.common.slope) + unhindered
+    clears = (beyond >= home.target) & (far_price >= home.least_price)
+    return _Stride(short, middle, long, clears, lot, shipments)
