@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from jaxinv.report.plots.shipments import plot_shipments
     from jaxinv.report.plots.stock import plot_stock
     from jaxinv.report.plots.surface import plot_policy, plot_surface
+    from jaxinv.solver.cache import keep_programs
     from jaxinv.solver.pure import joint_profit, optimal_profit
     from jaxinv.spec.load import load_spec
     from jaxinv.spec.resolved import Spec
@@ -47,6 +48,7 @@ _HOMES = {
     "report.plots.shipments": ("plot_shipments",),
     "report.plots.stock": ("plot_stock",),
     "report.plots.surface": ("plot_policy", "plot_surface"),
+    "solver.cache": ("keep_programs",),
     "solver.pure": ("joint_profit", "optimal_profit"),
     "analysis.solution": ("Solution", "solve"),
     "spec.load": ("load_spec",),
@@ -76,6 +78,7 @@ __all__ = [
     "analyze",
     "channel",
     "joint_profit",
+    "keep_programs",
     "load_spec",
     "open_results",
     "optimal_profit",

@@ -1,3 +1,7 @@
-"""The release number, which the build and every manifest read from here."""
+"""Which jaxinv is running. The build and every manifest read the release number from here."""
+
+import time
 
 __version__ = "1.0.0"
+
+IMPORTED_AT = time.time()

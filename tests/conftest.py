@@ -5,12 +5,15 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jaxinv import keep_programs
 from jaxinv.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 
-# One compile cache for every test process and subprocess, apart from the user's own. JAX reads
-# these when it is first imported.
+# One cache of programs for every test process and subprocess, apart from the user's own.
+os.environ.setdefault("JAXINV_CACHE_DIR", str(ROOT / ".pytest_cache" / "jaxinv"))
+keep_programs()
+# JAX's own serves what tests compile themselves. JAX reads these when it is first imported.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "jax"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 
@@ -23,6 +26,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_word_of_compiling():
+    """Which test compiles first is chance."""
+    from jaxinv.solver import compiled
+
+    compiled._told_of_compiling.set()
 
 
 class Outcome(NamedTuple):

@@ -17,6 +17,7 @@ FUNCTIONS = {
     "Spec.replace": "(self, **changes)",
     "Whole": "(low, high)",
     "channel": "(cycle_time, shipments, p, *, model=None)",
+    "keep_programs": "(folder=None)",
     "run": (
         "(spec, out=None, *, overwrite=False, chunk_size=None, device=None, client=None, "
         "shard=None, progress=None, wait=None)"

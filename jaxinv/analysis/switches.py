@@ -29,6 +29,8 @@ _FROM_ZERO = np.geomspace(1e-12, 1e12, len(_STRIDES) + 1)
 _RELATIVE_PRECISION = 1e-12
 # Enough to reach that precision, even from a bracket that ends at zero.
 _MOST_BISECTIONS = 100
+# The separate built-in models solve this many channels in about the time that they take for one.
+_QUICK_BATCH = 512
 
 
 class _Change(NamedTuple):
@@ -39,8 +41,11 @@ class _Change(NamedTuple):
     marks: Integers
 
 
-# Solves each of some searches, by position, with its parameter at the given value.
-_Trial = Callable[[Indices, Floats], _Change]
+class _Trial(NamedTuple):
+    """`run` solves each of some searches, by position, with its parameter at the given value."""
+
+    run: Callable[[Indices, Floats], _Change]
+    width: int  # the values of one search that are tried at once
 
 
 def switch_points(
@@ -92,8 +97,10 @@ def switch_points(
 
     columns: dict[str, list[Any]] = {}
     try_retailers = try_coupled if declaration.is_coupled else try_own
-    for names, trial in ((chain_names, try_chain), (own_names, try_retailers)):
+    is_quick = declaration.is_built_in and not declaration.is_coupled
+    for names, run, size in ((chain_names, try_chain, len(before)), (own_names, try_retailers, 1)):
         if names.size:
+            trial = _Trial(run, max(_QUICK_BATCH // (names.size * size), 1) if is_quick else 1)
             levels = np.hstack([values[name][0] for name in dict.fromkeys(names)]).repeat(2)
             steps = _steps(declaration, names, levels)
             found = _first_switches(spec, before, is_overloaded, levels, steps, trial)
@@ -133,20 +140,27 @@ def _nearest(
     """
 
     def narrow(searches: Indices, tried: Floats) -> None:
-        change = trial(searches, tried)
-        changed = counts(change) | (change.status > LAST_SOLVED)
-        beyond[searches[changed]], within[searches[~changed]] = tried[changed], tried[~changed]
+        """`tried` has a row of values for each search, nearest first."""
+        change = trial.run(searches.repeat(tried.shape[1]), tried.ravel())
+        changed = (counts(change) | (change.status > LAST_SOLVED)).reshape(tried.shape)
+        unchanged = np.logical_and.accumulate(~changed, axis=1).sum(axis=1)
+        values = np.column_stack([within[searches], tried, beyond[searches]])
+        rows = np.arange(len(searches))
+        within[searches], beyond[searches] = values[rows, unchanged], values[rows, unchanged + 1]
 
     within, beyond = levels.astype(float), np.full(len(levels), np.nan)
-    for step in steps.T:
-        if (searches := np.flatnonzero(np.isnan(beyond) & (step != within))).size:
-            narrow(searches, step[searches])
+    for first in range(0, steps.shape[1], trial.width):
+        tried = steps[:, first : first + trial.width]
+        moves = (tried != within[:, None]).any(axis=1)
+        if (searches := np.flatnonzero(np.isnan(beyond) & moves)).size:
+            narrow(searches, tried[searches])
+    shares = np.arange(1, trial.width + 1) / (trial.width + 1)
     for _ in range(_MOST_BISECTIONS):
         wide = abs(beyond - within) > _RELATIVE_PRECISION * np.maximum(abs(beyond), abs(within))
         if not (searches := np.flatnonzero(wide)).size:
             break
-        narrow(searches, (within + beyond)[searches] / 2)
-    return beyond, trial(np.arange(len(levels)), np.where(np.isnan(beyond), levels, beyond))
+        narrow(searches, (within[:, None] + (beyond - within)[:, None] * shares)[searches])
+    return beyond, trial.run(np.arange(len(levels)), np.where(np.isnan(beyond), levels, beyond))
 
 
 def _overload_points(

@@ -1,5 +1,7 @@
 """The `jaxinv` program: its commands, and the exit status of each way to end."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -13,8 +15,10 @@ from jaxinv.cli import analyze, init, paper, plot, report, run, sensitivity, sim
 from jaxinv.cli.interrupts import reliable_interrupts
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning, wording_for
-from jaxinv.solver.cache import use_compile_cache
+from jaxinv.solver.cache import keep_programs_if_possible
 from jaxinv.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 # Each command imports what it needs when it runs, which keeps --help and spec errors quick.
@@ -43,7 +47,7 @@ def _options(
     ] = False,
 ) -> None:
     """Find the best production and shipping policy, and see how it responds to every parameter."""
-    use_compile_cache()
+    keep_programs_if_possible()
 
 
 def _show_warning(message: Warning | str, *_place: Any, **_stream: Any) -> None:
@@ -58,11 +62,22 @@ class _Notes(logging.Handler):
 _NOTES = _Notes()
 
 
+def _spare_the_collector() -> None:
+    """Imports make a million objects that live on, and looking through them takes half a second."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, then exit: 0 done, 2 the input is wrong, 1 anything else, 130 interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
-    logging.getLogger("jaxinv").addHandler(_NOTES)
+    if arguments is None:
+        _spare_the_collector()
+    log = logging.getLogger("jaxinv")
+    level = log.level
+    log.addHandler(_NOTES)
+    log.setLevel(logging.INFO)
     try:
         with reliable_interrupts(), wording_for(command=True), warnings.catch_warnings():
             warnings.simplefilter("default", JaxinvWarning)
@@ -74,4 +89,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         note(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
-        logging.getLogger("jaxinv").removeHandler(_NOTES)
+        log.removeHandler(_NOTES)
+        log.setLevel(level)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import sys
 import threading
 from enum import StrEnum
 from pathlib import Path
@@ -63,6 +64,8 @@ def run(
     """Solve a spec's sweep into a folder of Parquet files. Repeat the command to resume."""
     from jaxinv.cli.progress import RunProgress
 
+    if device is Device.CPU and "jax" not in sys.modules:
+        os.environ["JAX_PLATFORMS"] = "cpu"  # or JAX would claim a GPU's memory as it starts
     share = _parse_shard(shard)
     progress = RunProgress(quiet=quiet)
     try:

@@ -43,7 +43,6 @@ def show_summary(results: Results, progress: RunProgress, shard: tuple[int, int]
     folder = results.path.as_posix()
     say("\nLoad the results:")
     say(f"  jaxinv.open_results({folder!r}).to_pandas()")
-    say(f"  pandas.read_parquet({folder + '/scenarios'!r})")
     say("See what matters:")
     if spec.sweep.factors:
         say(f"  jaxinv analyze {as_argument(results.path)}")

@@ -6,8 +6,6 @@ It computes in float64 whatever the caller's setting.
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,8 +16,6 @@ from jaxinv.model.protocol import BatchValues, Columns, Device, Optimum
 from jaxinv.model.status import LAST_SOLVED, OVERLOADED, Status
 from jaxinv.solver import kernels
 from jaxinv.solver.blocks import Channels, Selection
-from jaxinv.solver.compiled import own_settings
-from jaxinv.solver.implicit import optimum_slopes
 from jaxinv.solver.memory import new_column
 from jaxinv.solver.search.peaks import Policy
 
@@ -90,8 +86,7 @@ def solve_shipment_grid(
 ) -> Columns:
     """The best T at each shipment count: columns of shape (scenarios, retailers, counts)."""
     channels = _channels(values, device, threads, {"shipments": np.reshape(shipments, (-1, 1, 1))})
-    every_channel = channels.picks(np.arange(np.prod(channels.shape)))
-    channels.fill(every_channel, kernels.given_shipments(model_named(model)))
+    channels.fill(channels.every(), kernels.given_shipments(model_named(model)))
     _rule_out_impossible(channels, values)
     names = ("status", "cycle_time", "shipment_quantity", "channel_profit")
     return {name: channels.columns[name].T for name in names}
@@ -99,12 +94,11 @@ def solve_shipment_grid(
 
 def slopes_at(values: BatchValues, optimum: Optimum, *, model: str) -> Columns:
     """Derivatives of each channel's best profit, T and q: (parameters, scenarios, retailers)."""
-    status, cycle_time, shipments = (optimum.retailers[name] for name in Policy._fields)
-    every = {name: np.broadcast_to(value, status.shape) for name, value in values.items()}
-    with own_settings():
-        policy = Policy(jnp.asarray(status), jnp.asarray(cycle_time), jnp.asarray(shipments, float))
-        slopes = optimum_slopes(model_named(model), jax.device_put(every), policy)
-    return {name: np.asarray(slope) for name, slope in slopes.items()}
+    given = {name: optimum.retailers[name].T for name in Policy._fields}
+    given["direction"] = np.arange(len(PARAMETERS)).reshape(-1, 1, 1)
+    channels = _channels(values, None, None, given)
+    channels.fill(channels.every(), kernels.slopes(model_named(model)))
+    return {name: slope.swapaxes(1, 2) for name, slope in channels.columns.items()}
 
 
 def _channels(

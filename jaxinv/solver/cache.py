@@ -1,46 +1,126 @@
-"""Keep compiled programs on disk from one command to the next."""
+"""Keep compiled programs on disk, from one process to the next.
 
+An entry is code that gets run, so the folder must be the user's alone. No fault of the cache may
+fail a solve: it is then done without.
+"""
+
+import contextlib
 import hashlib
 import os
-import platform
 import sys
-import warnings
+import tempfile
 from pathlib import Path
 
 import platformdirs
 
+from jaxinv.errors import InputError, warn
+
+FOLDER_VARIABLE = "JAXINV_CACHE_DIR"
+MOST_BYTES = 256 << 20
+
 _PRIVATE = 0o700
+_ENTRY, _UNFINISHED = ".program", ".program-part"
+
+_folder: Path | None = None
 
 
-def use_compile_cache() -> None:
-    """Turn on JAX's persistent cache for this process. For commands: a library may not do this.
+def keep_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
+    """Keep compiled programs on disk, as commands do, so that later processes start at once.
 
-    A cache that the user has set up is kept, and one that cannot be made safe is done without.
+    Args:
+        folder: Where to keep them. By default `$JAXINV_CACHE_DIR`, or else the user's cache folder.
+
+    Returns:
+        The folder in use. If that cannot be made, or is open to other users, None, with a warning.
     """
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
-        return
-    if (folder := _private_folder()) is None:
-        return
-    # Through the environment, so that JAX need not be loaded for a command that never solves.
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    if not (folder is None or isinstance(folder, str | os.PathLike)):
+        raise InputError(f"keep_programs takes the path of a folder, or nothing, not {folder!r}.")
+    if (fault := _switch_on(folder)) is not None:
+        warn(f"Compiled programs are not kept: {fault}. Name a folder that is yours alone.")
+    return _folder
 
 
-def _private_folder() -> Path | None:
-    """Whoever can write an entry can run code as the user, and entries fit one CPU only."""
-    machine = hashlib.sha256(repr(platform.uname()[:5]).encode()).hexdigest()[:16]
-    try:
-        folder = platformdirs.user_cache_path("jaxinv") / machine
-        folder.parent.mkdir(mode=_PRIVATE, parents=True, exist_ok=True)
-        folder.mkdir(mode=_PRIVATE, exist_ok=True)
-        return folder if _is_private(folder.parent) and _is_private(folder) else None
-    except (OSError, RuntimeError):
+def keep_programs_if_possible() -> None:
+    """For commands and cluster workers, which go on in silence without a cache."""
+    if _folder is None:
+        _switch_on(None)
+
+
+def is_on() -> bool:
+    """Whether programs are kept."""
+    return _folder is not None
+
+
+def fetch(key: str | None) -> bytes | None:
+    """The entry's contents, unless it is missing or damaged."""
+    if _folder is None or key is None:
         return None
+    path = _folder / f"{key}{_ENTRY}"
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(path)  # the longest unused go first
+    size = hashlib.sha256().digest_size
+    return stored[size:] if stored[:size] == _seal(key, stored[size:]) else None
 
 
-def _is_private(folder: Path) -> bool:
+def store(key: str | None, contents: bytes | None) -> None:
+    """Add or replace an entry, whole or not at all."""
+    if _folder is None or key is None or contents is None:
+        return
+    with contextlib.suppress(OSError):
+        handle, name = tempfile.mkstemp(_UNFINISHED, dir=_folder)
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(_seal(key, contents) + contents)
+            Path(name).replace(_folder / f"{key}{_ENTRY}")
+        finally:
+            Path(name).unlink(missing_ok=True)
+        _trim(_folder)
+
+
+def _seal(key: str, contents: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + contents).digest()
+
+
+def _trim(folder: Path) -> None:
+    """Only our own files count, and only they are removed."""
+    states = {}
+    for path in folder.iterdir():
+        if path.suffix in (_ENTRY, _UNFINISHED):
+            with contextlib.suppress(FileNotFoundError):  # another process is trimming too
+                states[path] = path.stat()
+    total = 0
+    for path in sorted(states, key=lambda path: -states[path].st_mtime_ns):
+        total += states[path].st_size
+        if total > MOST_BYTES:
+            path.unlink(missing_ok=True)
+
+
+def _switch_on(chosen: str | os.PathLike[str] | None) -> str | None:
+    """Returns what is wrong with the folder, if anything."""
+    global _folder
+    _folder = None
+    try:
+        named = chosen or os.environ.get(FOLDER_VARIABLE)
+        root = Path(named).expanduser() if named else platformdirs.user_cache_path("jaxinv")
+        root.mkdir(mode=_PRIVATE, parents=True, exist_ok=True)
+        folder = root.resolve() / "programs"
+        folder.mkdir(mode=_PRIVATE, exist_ok=True)
+        # Whoever may write in the outer folder could swap the inner one.
+        for path, barred in ((folder.parent, 0o022), (folder, 0o077)):
+            if not _is_private(path, barred):
+                return f"{path} is open to other users"
+    except (OSError, RuntimeError, ValueError) as error:
+        return str(error)
+    _folder = folder
+    return None
+
+
+def _is_private(folder: Path, barred: int) -> bool:
     if sys.platform == "win32":
         return True  # the user's own application data, which Windows keeps from others
-    state = folder.stat()
-    return state.st_uid == os.getuid() and state.st_mode & 0o077 == 0
+    state = folder.lstat()
+    return state.st_uid == os.getuid() and state.st_mode & barred == 0

@@ -13,7 +13,6 @@ from jax import Array
 
 from jaxinv.model.channel import Values, build_channel
 from jaxinv.model.feasible import load, meets_bound
-from jaxinv.model.parameters import PARAMETERS
 from jaxinv.model.production import Formulas
 from jaxinv.model.profit import channel_profit, policy_results
 from jaxinv.model.status import Status
@@ -88,9 +87,10 @@ def profit_gradient(model: Formulas, values: Values, policy: Policy) -> Values:
     return {name: profit_by_value[name] - multiplier * load_by_value[name] for name in values}
 
 
-@partial(jax.jit, static_argnums=0)
-def optimum_slopes(model: Formulas, values: Values, policy: Policy) -> dict[str, Array]:
-    """Derivatives of the best channel profit, T and q, by parameter along a new first axis."""
+def optimum_slopes(
+    model: Formulas, values: Values, policy: Policy, moves: Values
+) -> dict[str, Array]:
+    """Derivatives of the best channel profit, T and q, as the values make these moves."""
 
     def outputs(values: Values) -> dict[str, Array]:
         time = _best_cycle_time(model, values, policy)
@@ -101,12 +101,8 @@ def optimum_slopes(model: Formulas, values: Values, policy: Policy) -> dict[str,
             "shipment_quantity": figures["shipment_quantity"],
         }
 
-    def along(direction: Array) -> dict[str, Array]:
-        ones = jnp.ones_like(policy.cycle_time)
-        tangents = {name: ones * direction[row] for row, name in enumerate(PARAMETERS)}
-        return jax.jvp(outputs, (values,), (tangents,))[1]
-
-    return jax.vmap(along)(jnp.eye(len(PARAMETERS)))
+    slopes: dict[str, Array] = jax.jvp(outputs, (values,), (moves,))[1]
+    return slopes
 
 
 def _is_held_by_bound(model: Formulas, values: Values, policy: Policy) -> Array:

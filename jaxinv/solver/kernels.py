@@ -15,11 +15,11 @@ from jaxinv.model.production import Formulas
 from jaxinv.model.profit import channel_cost, itemised_books, policy_results
 from jaxinv.model.status import LAST_SOLVED, Status
 from jaxinv.numerics.fusion import together
-from jaxinv.solver.compiled import Kernel
-from jaxinv.solver.implicit import profit_gradient
+from jaxinv.solver.implicit import optimum_slopes, profit_gradient
 from jaxinv.solver.search.lean import lean_search
 from jaxinv.solver.search.peaks import Policy
 from jaxinv.solver.search.thorough import best_at, thorough_search
+from jaxinv.solver.tiles import Kernel
 
 # The thorough search's loops run until a tile's slowest channel is done.
 _THOROUGH_TILE = 64
@@ -53,6 +53,11 @@ def books(model: Formulas) -> Kernel:
 def derivatives(model: Formulas, names: Sequence[str]) -> Kernel:
     """The best profit's derivatives in these parameters, and no others."""
     return Kernel(_derivatives, (model, *sorted(set(names))))
+
+
+def slopes(model: Formulas) -> Kernel:
+    """How a best policy moves with the parameter whose position is in the row `direction`."""
+    return Kernel(_slopes, (model,))
 
 
 def _searched(
@@ -95,6 +100,13 @@ def _derivatives(values: Values, model: Formulas, *names: str) -> dict[str, Arra
     policy = Policy._make(values[name] for name in Policy._fields)
     gradient = profit_gradient(model, {name: values[name] for name in PARAMETERS}, policy)
     return together(_blanked(policy.status, {name: gradient[name] for name in names}))
+
+
+def _slopes(values: Values, model: Formulas) -> dict[str, Array]:
+    policy = Policy._make(values[name] for name in Policy._fields)
+    parameters = {name: values[name] for name in PARAMETERS}
+    moves = {name: (values["direction"] == at).astype(float) for at, name in enumerate(PARAMETERS)}
+    return together(optimum_slopes(model, parameters, policy, moves))
 
 
 def _blanked(status: Array, columns: dict[str, Array]) -> dict[str, Array]:

@@ -23,6 +23,7 @@ from jaxinv.errors import (
     option,
     wording_for,
 )
+from jaxinv.solver.cache import keep_programs_if_possible
 from jaxinv.solver.devices import describe_devices, find_devices
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
@@ -250,6 +251,7 @@ def _write_part(
     job: Job, destination: Destination, start: int, stop: int, kind: str | None, version: str
 ) -> Part:
     """A Dask task. It repeats the checks, for a worker that joined after they were made."""
+    keep_programs_if_possible()
     try:
         if version != __version__:
             raise InputError(f"It has jaxinv {__version__}, and the run has {version}.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxinv.model.protocol import BatchValues, Device, Solver
+from jaxinv.model.protocol import BatchValues, Solver
 from jaxinv.spec.resolved import Spec, base_values
 from jaxinv.store.layout import Span
 from jaxinv.store.phrases import counted
@@ -15,9 +15,7 @@ from jaxinv.sweep.values import parameter_values
 _SAMPLED = 64
 
 
-def doubt_about_sample(
-    spec: Spec, solver: Solver, design: Design, share: Span, device: Device | None
-) -> str | None:
+def doubt_about_sample(spec: Spec, solver: Solver, design: Design, share: Span) -> str | None:
     """A warning, if more starts improve any answer in a sample of the scenarios in `share`."""
     if spec.declaration.is_built_in or not share.size:
         return None
@@ -27,18 +25,16 @@ def doubt_about_sample(
     rows = [design.rows(number, number + 1).factors for number in numbers.tolist()]
     columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     values = parameter_values(base_values(spec), spec.sweep.factors, columns)
-    return _doubt(solver, values, [f"scenario {number}" for number in numbers], device)
+    return _doubt(solver, values, [f"scenario {number}" for number in numbers])
 
 
 def doubt_about_base_case(spec: Spec, solver: Solver) -> str | None:
     """Likewise, for the base case."""
-    return _doubt(solver, base_values(spec), ["the base case"], None)
+    return _doubt(solver, base_values(spec), ["the base case"])
 
 
-def _doubt(
-    solver: Solver, values: BatchValues, names: list[str], device: Device | None
-) -> str | None:
-    found = solver.recheck(values, device=device)
+def _doubt(solver: Solver, values: BatchValues, names: list[str]) -> str | None:
+    found = solver.recheck(values)
     if found is None or not (improved := np.count_nonzero(found.gains > 0)):
         return None
     most = int(np.nanargmax(found.gains))

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from jaxinv.errors import JaxinvError, how_to_resume, option, warn
-from jaxinv.solver.devices import find_devices
+from jaxinv.solver.compiled import DeviceFullError
 from jaxinv.spec.document import from_document, to_document
 from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
@@ -69,8 +69,7 @@ def fill_folder(
             job = replace(job, solver=chunks)
             gaps = _prepare_gaps(ledger, manifest, design, folder, claimed, share)
             # Before the work, which the user may then stop.
-            device = None if on_gpu else find_devices("cpu")[0]
-            if gaps and (doubt := doubt_about_sample(spec, solver, design, share, device)):
+            if gaps and (doubt := doubt_about_sample(spec, solver, design, share)):
                 ledger.add_doubt(doubt)
                 warn(doubt)
 
@@ -135,6 +134,10 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
         raise JaxinvError(
             f"Cannot write the results to {folder}: {error}. Put that right, or choose another "
             f"folder with {option('out')}. {how_to_resume()}"
+        ) from error
+    except DeviceFullError as error:
+        raise JaxinvError(
+            f"{error} A smaller {option('chunk_size')} also needs less. {how_to_resume()}"
         ) from error
     except MemoryError as error:
         raise JaxinvError(

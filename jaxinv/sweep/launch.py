@@ -78,15 +78,19 @@ def run(
     require_space(folder, scenario_count(spec), bytes_per_scenario(spec), overwrite)
 
     # Imported only now, so that nothing above waits for JAX.
+    from jaxinv.solver.devices import keeping_to
     from jaxinv.sweep.cluster import cluster_workers
     from jaxinv.sweep.filling import fill_folder
     from jaxinv.sweep.local import LocalWorkers
 
     with (
-        contextlib.nullcontext(LocalWorkers(device))
-        if client is None
-        else cluster_workers(client, device, wait)
-    ) as workers:
+        (
+            contextlib.nullcontext(LocalWorkers(device))
+            if client is None
+            else cluster_workers(client, device, wait)
+        ) as workers,
+        keeping_to(workers.device),
+    ):
         fill_folder(
             spec,
             folder,

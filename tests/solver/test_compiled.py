@@ -1,44 +1,17 @@
-"""The programs themselves: they lower for CUDA, and the cache that keeps them is private."""
+"""Compiling and running programs, wherever jaxinv finds itself."""
 
 import os
+import subprocess
 import sys
-from functools import partial
 
 import jax
 import numpy as np
 import pytest
 
-from jaxinv.model.parameters import PARAMETERS
-from jaxinv.model.production import model_named
 from jaxinv.numerics.fusion import together
-from jaxinv.solver import batch, cache, compiled, kernels
-from jaxinv.solver.search.peaks import Policy
+from jaxinv.solver import batch, cache, compiled
 from tests import draws
-from tests.solving import MODEL_NAMES
-
-KERNELS = {
-    "lean": kernels.lean,
-    "thorough": kernels.thorough,
-    "given_shipments": kernels.given_shipments,
-    "given_policy": kernels.given_policy,
-    "books": kernels.books,
-    "derivatives": partial(kernels.derivatives, names=list(PARAMETERS)),
-}
-
-
-@pytest.mark.parametrize("model", MODEL_NAMES)
-@pytest.mark.parametrize("name", KERNELS)
-def test_every_kernel_lowers_for_cuda(name, model):
-    kernel, names = KERNELS[name](model_named(model)), (*PARAMETERS, *Policy._fields)
-    rows = jax.ShapeDtypeStruct((len(names), compiled.block_size("gpu")), "float64")
-
-    def program(count, rows):  # flat, since export cannot name a block
-        return kernel.traceable("gpu")(count, compiled.Block(names, rows)).rows
-
-    with compiled.own_settings():
-        exported = jax.export.export(jax.jit(program), platforms=["cuda"])(np.int64(1), rows)
-    assert exported.platforms == ("cuda",)
-    assert "xf32>" not in exported.mlir_module()
+from tests.solving import EXAMPLE
 
 
 def test_together_changes_no_value():
@@ -54,16 +27,36 @@ def test_a_compiler_that_knows_no_tuning_option_still_solves(monkeypatch):
     expected = batch.policy_profit(values, [0.2], [5], model="balanced")
     monkeypatch.setattr(compiled, "_CPU_OPTIONS", {"xla_no_such_option": 1})
     monkeypatch.setattr(compiled, "_programs", {})
+    monkeypatch.setattr(cache, "_folder", None)
     np.testing.assert_allclose(batch.policy_profit(values, [0.2], [5], model="balanced"), expected)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs XDG_CACHE_HOME and Unix permissions")
-def test_the_cache_is_private_or_not_used(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    folder = cache._private_folder()
-    assert folder.is_relative_to(tmp_path)
-    assert folder.stat().st_mode & 0o777 == 0o700
-    folder.chmod(0o777)
-    assert cache._private_folder() is None
-    monkeypatch.setenv("XDG_CACHE_HOME", os.devnull)
-    assert cache._private_folder() is None
+SOLVE_IN_A_FORK = """
+import multiprocessing, sys
+import jaxinv
+jaxinv.keep_programs()
+spec = jaxinv.load_spec(sys.argv[1])
+jaxinv.solve(spec)
+def again():
+    return jaxinv.solve(spec).status
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    pool.apply_async(again).get(60)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_is_refused_and_pointed_to_spawn():
+    command = [sys.executable, "-c", SOLVE_IN_A_FORK, EXAMPLE.path]
+    last_line = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()[-1]
+    assert "JaxinvError" in last_line
+    assert "'spawn'" in last_line
+
+
+@pytest.mark.skipif(jax.default_backend() == "gpu", reason="needs a machine with no GPU")
+def test_a_platform_that_is_not_there_is_named():
+    command = [sys.executable, "-m", "jaxinv", "solve", EXAMPLE.path]
+    settings = os.environ | {"JAX_PLATFORMS": "cuda"}
+    ended = subprocess.run(command, capture_output=True, text=True, env=settings)
+    assert ended.returncode == 2
+    assert "JAX_PLATFORMS is 'cuda'" in ended.stderr
+    assert "Traceback" not in ended.stderr

@@ -39,7 +39,8 @@ def wasteful_floor(model: Formulas, channel: Channel, ready: Array) -> Array:
 
     output = least_wasteful_output(channel)
     shortest = output * _SHORTEST_WASTEFUL_RUN * ready  # T_s
-    steepening = 2 * growth_area(jnp.minimum(channel.material_decay * shortest, 100.0), 1.0)
+    exponent = jnp.minimum(channel.material_decay * shortest, 100.0)
+    steepening = 2 * growth_area(exponent, jnp.ones_like(exponent))
     keeping = channel.material_keeping_price * channel.production_rate * steepening
     rest = waste + output * _least_lot_cost(factory.runs, keeping, shortest, jnp.inf)
     if model.lags:  # for up to half of its cycle, the factory loses its margin in place of these

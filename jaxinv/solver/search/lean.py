@@ -6,7 +6,7 @@ A channel that fails a check is left as `NOT_CONVERGED`, for the thorough search
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
@@ -14,6 +14,7 @@ from jaxinv.model.feasible import longest_ready_cycle
 from jaxinv.model.production import Formulas
 from jaxinv.model.status import Status
 from jaxinv.numerics.fusion import together
+from jaxinv.numerics.loops import iterate
 from jaxinv.solver.search.floors import (
     negative_stock_may_pay,
     single_shipment_floor,
@@ -95,8 +96,8 @@ def _race(
     The first in the list is the one to step next, so a loser seldom takes more than one step.
     """
 
-    def step(state: tuple[Array, list[_Candidate], Array]) -> tuple[Array, list[_Candidate], Array]:
-        count, (first, *rest), _ = state
+    def step(state: tuple[list[_Candidate], Array]) -> tuple[list[_Candidate], Array]:
+        (first, *rest), _ = state
         time = first.cycle_time
         curve = cost_curve(model, channel, time, first.shipments)
         factor = newton_factor(curve, time)
@@ -113,13 +114,12 @@ def _race(
             swaps = other.least < one.least
             field[index - 1 : index + 1] = choose(swaps, [other, one], [one, other])
         open_ = (field[0].least < field[0].most).astype(float)
-        return count + 1, *together((field, open_))
+        return together((field, open_))
 
-    def unfinished(state: tuple[Array, list[_Candidate], Array]) -> Array:
-        return (state[0] < _MOST_STEPS) & (state[2].max() > 0)
-
-    start = (jnp.array(0), candidates, jnp.ones_like(margin))
-    _, (best, *rest), _ = lax.while_loop(unfinished, step, start)
+    start = (candidates, jnp.ones_like(margin))
+    (best, *rest), _ = iterate(
+        step, lambda state: state[1].max() > 0, start, most_steps=_MOST_STEPS
+    )
     decided = best.least == best.most
     for other in rest:
         decided &= other.least > best.most + margin

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxinv.model.channel import Channel
 from jaxinv.model.production import Formulas
 from jaxinv.model.profit import channel_cost
 from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
 from jaxinv.numerics.fusion import together
+from jaxinv.numerics.loops import iterate
 from jaxinv.solver.search.peaks import Peak, choose
 from jaxinv.solver.search.rough import VANISHING_CYCLE
 
@@ -82,8 +83,7 @@ def descend(
     def clip(time: Array) -> Array:
         return jnp.clip(time, VANISHING_CYCLE, longest)
 
-    def step(state: tuple[Array, _Descent]) -> tuple[Array, _Descent]:
-        count, descent = state
+    def step(descent: _Descent) -> _Descent:
         time = descent.cycle_time
         curve = cost_curve(model, channel, time, shipments)
         falling = curve.slope < 0  # false where the cost overflows, which is always too long
@@ -100,17 +100,13 @@ def descend(
         moves_on = size > jnp.where(trusted, CONVERGED_STEP, _CONVERGED_BISECTION)
         cost = curve.cost + jnp.where(size > 0, curve.gain(proposal - time), 0.0)
         moved = _Descent(proposal, cost, too_short, too_long, jnp.where(moves_on, size, 0.0))
-        kept = choose(descent.last_step > 0, moved, descent)
-        return count + 1, together(kept)
-
-    def unfinished(state: tuple[Array, _Descent]) -> Array:
-        return (state[0] < most_steps) & (state[1].last_step > 0).any()
+        return together(choose(descent.last_step > 0, moved, descent))
 
     start = clip(start)
     unknown = jnp.full_like(start, jnp.inf)
     last_step = jnp.where(start < jnp.inf, jnp.inf, 0.0)
     first = _Descent(start, unknown, jnp.zeros_like(start), unknown, last_step)
-    _, last = lax.while_loop(unfinished, step, (jnp.array(0), first))
+    last = iterate(step, lambda each: (each.last_step > 0).any(), first, most_steps=most_steps)
     return Peak(
         jnp.where(last.last_step > 0, jnp.nan, last.cost), last.cycle_time, shipments, longest
     )

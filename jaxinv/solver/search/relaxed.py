@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxinv.model.catalog import MAX_SHIPMENTS
 from jaxinv.model.channel import Channel
@@ -17,6 +17,7 @@ from jaxinv.model.production import Formulas
 from jaxinv.model.profit import channel_cost
 from jaxinv.numerics.arithmetic import reciprocal
 from jaxinv.numerics.fusion import together
+from jaxinv.numerics.loops import iterate
 from jaxinv.solver.search.floors import least_wasteful_output
 from jaxinv.solver.search.peaks import choose
 
@@ -130,7 +131,7 @@ def descend_safely(
         phase = jnp.where((moved.phase == ENDED) & thrifty, ENDED_THRIFTY, moved.phase)
         return moved._replace(phase=jnp.where(strays, SKIPPED, phase))
 
-    return _iterate(step, start, most_steps)
+    return _descend(step, start, most_steps)
 
 
 def descend_quickly(
@@ -165,20 +166,17 @@ def descend_quickly(
             bend=bend,
         )
 
-    return _iterate(step, start, most_steps)
+    return _descend(step, start, most_steps)
 
 
-def _iterate(step: Callable[[Descent], Descent], start: Start, most_steps: int) -> Descent:
-    def advance(state: tuple[Array, Descent]) -> tuple[Array, Descent]:
-        count, last = state
-        return count + 1, together(choose(last.phase > ENDED, step(last), last))
-
-    def unfinished(state: tuple[Array, Descent]) -> Array:
-        return (state[0] < most_steps) & (state[1].phase.max() > ENDED)
+def _descend(step: Callable[[Descent], Descent], start: Start, most_steps: int) -> Descent:
+    def advance(last: Descent) -> Descent:
+        return together(choose(last.phase > ENDED, step(last), last))
 
     none = jnp.zeros_like(start.cycle_time)
-    first = Descent(*start[:3], none, *(none + part for part in start.shape), none, none, none)
-    return lax.while_loop(unfinished, advance, (jnp.array(0), first))[1]
+    drift, bend = (none + part for part in start.shape)
+    first = Descent(*start[:3], none, drift, bend, none, none, none)
+    return iterate(advance, lambda each: each.phase.max() > ENDED, first, most_steps=most_steps)
 
 
 def _surfaces(

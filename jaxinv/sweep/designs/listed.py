@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxinv.spec.resolved import (
@@ -14,6 +13,7 @@ from jaxinv.spec.resolved import (
     level_count,
     level_values,
 )
+from jaxinv.store.arrays import coded_column, text_column
 from jaxinv.sweep.designs.rows import Rows
 
 
@@ -71,5 +71,5 @@ class OneAtATimeDesign:
             column[scenarios - start] = level_values(self._spec, factor, scenarios - first)
             varied[scenarios - start] = position
             factors[factor.column] = column
-        names = pa.array(list(factors), pa.string())
-        return Rows(factors, {"factor": names.take(pa.array(varied, mask=varied < 0))})
+        labels = coded_column(varied, text_column(list(factors)))
+        return Rows(factors, {"factor": labels.dictionary_decode()})

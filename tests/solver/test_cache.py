@@ -1,0 +1,154 @@
+"""Programs are kept between processes: privately, whole, and never stale."""
+
+import logging
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxinv
+from jaxinv.solver import cache, compiled, program_key
+from jaxinv.solver.devices import find_devices
+
+needs_unix = pytest.mark.skipif(sys.platform != "linux", reason="needs Unix permissions")
+traces = []
+
+
+@dataclass(frozen=True)
+class Scaling:
+    factor: float
+
+    def traceable(self, platform):
+        traces.append(self.factor)
+        return jax.jit(lambda x: x * self.factor)
+
+
+def in_a_new_process(factor):
+    """As far as programs go."""
+    compiled._programs.clear()
+    with compiled.own_settings():
+        return float(compiled.compile_once(Scaling(factor), find_devices()[0], np.ones(()))(1.0))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_folder", None)
+    monkeypatch.setattr(compiled, "_programs", {})
+    traces.clear()
+    return jaxinv.keep_programs(tmp_path / "cache")
+
+
+def test_a_kept_program_is_not_traced_again(folder):
+    assert [in_a_new_process(factor) for factor in (2.0, 3.0, 2.0)] == [2, 3, 2]
+    assert traces == [2, 3]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: data[: len(data) // 2], lambda data: data[:-99] + bytes(99), lambda _: b""],
+)
+def test_a_damaged_entry_is_replaced(folder, damage):
+    in_a_new_process(2.0)
+    for entry in folder.iterdir():
+        entry.write_bytes(damage(entry.read_bytes()))
+    assert [in_a_new_process(2.0) for _ in range(2)] == [2, 2]
+    assert traces == [2, 2]
+
+
+def test_an_entry_under_another_name_is_not_believed(folder):
+    in_a_new_process(2.0)
+    doubling = next(folder.iterdir()).read_bytes()
+    in_a_new_process(3.0)
+    for entry in folder.iterdir():
+        entry.write_bytes(doubling)
+    assert in_a_new_process(3.0) == 3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.setattr(jax, "__version__", "99"),
+        lambda patch: patch.setattr(program_key, "_processor", lambda: ("another",)),
+        lambda patch: patch.setenv("XLA_FLAGS", " "),
+        lambda patch: patch.setattr(program_key, "IMPORTED_AT", 0),  # so every file is newer
+    ],
+)
+def test_the_key_covers_jax_the_machine_and_edits(folder, monkeypatch, change):
+    in_a_new_process(2.0)
+    change(monkeypatch)
+    in_a_new_process(2.0)
+    assert traces == [2, 2]
+
+
+def test_the_longest_unused_entries_go_and_other_files_stay(folder, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
+    (folder / "notes.txt").write_bytes(bytes(9000))
+    for age, key in enumerate("ab"):
+        cache.store(key, bytes(1000))
+        os.utime(folder / f"{key}.program", (age, age))
+    assert cache.fetch("a") == bytes(1000)
+    cache.store("c", bytes(1000))
+    assert sorted(path.stem for path in folder.iterdir()) == ["a", "c", "notes"]
+
+
+def test_a_cache_that_has_vanished_fails_nothing(folder):
+    folder.rmdir()
+    assert in_a_new_process(2.0) == 2
+
+
+@needs_unix
+@pytest.mark.parametrize("depth", [0, 1])
+def test_the_cache_is_private_or_not_used(folder, depth):
+    in_a_new_process(2.0)
+    assert {path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())} == {0}
+    [folder, folder.parent][depth].chmod(0o777)
+    with pytest.warns(jaxinv.JaxinvWarning, match="open to other users"):
+        assert jaxinv.keep_programs(folder.parent) is None
+    in_a_new_process(2.0)
+    assert traces == [2, 2]
+
+
+def test_a_long_compile_is_mentioned_once(folder, monkeypatch, caplog):
+    told = threading.Event()
+    monkeypatch.setattr(compiled, "_told_of_compiling", told)
+    monkeypatch.setattr(compiled, "_SILENT_SECONDS", 0)
+    compile_now = compiled._compile
+    monkeypatch.setattr(compiled, "_compile", lambda *given: told.wait(9) and compile_now(*given))
+    with caplog.at_level(logging.INFO, "jaxinv"):
+        assert [in_a_new_process(factor) for factor in (2.0, 3.0)] == [2, 3]
+    assert caplog.text.count("Compiling") == 1
+
+
+PRICE_A_POLICY = """
+import jaxinv
+from jaxinv.solver import batch, compiled
+from tests.solving import one_channel
+jaxinv.keep_programs("cache")
+made, compile_now = [], compiled._compile
+compiled._compile = lambda *given: made.append(1) or compile_now(*given)
+print(batch.policy_profit(one_channel(), [0.2], [5], model="balanced")[0], len(made))
+"""
+
+
+def test_a_changed_formula_changes_the_result(tmp_path):
+    source = Path(jaxinv.__file__).parent
+    shutil.copytree(source, tmp_path / "jaxinv")
+    settings = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+
+    def profit_and_compilations():
+        command = [sys.executable, "-c", PRICE_A_POLICY]
+        printed = subprocess.check_output(command, cwd=tmp_path, env=settings, text=True)
+        return tuple(map(float, printed.split()))
+
+    before, _ = profit_and_compilations()
+    assert profit_and_compilations() == (before, 0)
+    file = tmp_path / "jaxinv/model/profit.py"
+    file.write_text(file.read_text("utf-8").replace("shipments=1.0", "shipments=2.0"), "utf-8")
+    assert profit_and_compilations() == (pytest.approx(before - 200 / 0.2), 1)
