@@ -73,7 +73,9 @@ def cut(shops: Shops, step: Array, box: Box, bound: Bound, target: Array, wanted
     is_narrow = (is_narrow & (box.longest < NARROW * box.shortest)) | (box.shortest == box.longest)
     as_it_is = is_narrow & ~has_choice & has_shrunk
     # The lot has one price in a box, so the cut goes where the lot varies most.
-    stake = jnp.where(is_undecided, bound.stake, 0.0).max(axis=0)
+    # Equal retailers change their counts together.
+    stakes = jnp.where(is_undecided, bound.stake, 0.0)
+    stake = jnp.where(stakes == stakes.max(axis=0), stakes, 0.0).sum(axis=0)
     by_count = (
         wanted & is_narrow & has_choice & ~(2 * stake < abs(bound.excess[0] - bound.excess[2]))
     )

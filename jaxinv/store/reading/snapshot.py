@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from jaxinv.errors import InputError, option
+from jaxinv.model.catalog import NO_SHARED_GRID
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.arrays import number_column
 from jaxinv.store.contents import rows_per_scenario, table_columns
@@ -69,6 +70,8 @@ class Snapshot:
 
 def column_names(results: Snapshot, table: str) -> list[str]:
     """The columns of one of the result's tables, in order."""
+    if table == "shipments" and results.spec.declaration.is_coupled:
+        raise InputError(f"{results.path} has no shipments table: {NO_SHARED_GRID}")
     if table not in rows_per_scenario(results.spec):
         raise InputError(
             f"{results.path} has no {table} table. For the profit at every shipment count, run "
