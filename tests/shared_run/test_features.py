@@ -9,9 +9,10 @@ import pytest
 
 import jaxinv
 from jaxinv.model.columns import COST_COLUMNS
-from jaxinv.solver import compiled
 from jaxinv.solver.shared import attempts, stages, tiling
+from jaxinv.solver.tiles import Block
 from tests.analysis.test_sensitivity import solve_with
+from tests.solver.test_accelerator import assert_fits_a_gpu
 from tests.solving import EXAMPLE
 from tests.specs import refusal
 
@@ -152,20 +153,19 @@ def test_a_rule_that_leaves_no_policy_is_named_with_the_nearest_value(cli, rules
 
 
 @pytest.mark.parametrize(
-    "stage", [attempts.marched, attempts.branched, stages.described, stages.derivatives]
+    ("stage", "width"),
+    [
+        (attempts.marched, 4),
+        (attempts.branched, 256),  # where its stacks are largest
+        *((stage, 4) for stage in (stages.described, stages.books, stages.derivatives)),
+        (stages.policy_slopes, 4),
+    ],
 )
-def test_each_stage_lowers_for_cuda(stage):
-    recipe = tiling.Stage(stage, 12)
+def test_a_stage_lowers_for_cuda_and_needs_under_a_gigabyte(stage, width):
     shared = (*SHARED.declaration.chain_names, *attempts.AT_FIRST, "tolerance", "patience")
     each = (*SHARED.declaration.per_retailer_names, *attempts.FOR_EACH, "present")
-    size = recipe.block("gpu")
-    shapes = ((len(shared), size), (len(each), 12, size))
-
-    def program(count, *rows):  # flat, since export cannot name a block
-        table = tiling.Table(*map(compiled.Block, (shared, each), rows))
-        return jax.tree.leaves(recipe.traceable("gpu")(count, table))
-
-    with compiled.own_settings():
-        rows = (jax.ShapeDtypeStruct(shape, "float64") for shape in shapes)
-        exported = jax.export.export(jax.jit(program), platforms=["cuda"])(np.int64(1), *rows)
-    assert "xf32>" not in exported.mlir_module()
+    lanes = tiling.tile_size(width, "gpu", 0)
+    shapes = ((len(shared), lanes), (len(each), width, lanes))
+    rows = (jax.ShapeDtypeStruct(shape, "float64") for shape in shapes)
+    table = tiling.Table(*map(Block, (shared, each), rows))
+    assert_fits_a_gpu(tiling.Stage(stage, lanes).traceable("gpu"), np.int64(1), table)

@@ -10,7 +10,7 @@ from jaxinv.model.catalog import SHARED_MODEL, built_in
 from jaxinv.model.parameters import RETAILER_NAMES, RULE_NAMES, gross_demand
 from jaxinv.model.status import LAST_SOLVED, Status
 from jaxinv.solver.devices import find_devices
-from jaxinv.solver.shared import attempts, tiling
+from jaxinv.solver.shared import attempts
 from jaxinv.solver.shared.coupled import best_found
 from jaxinv.sweep.solvers import solver_of
 from tests import draws
@@ -24,10 +24,10 @@ BEATEN = {36: [16, 10, 30, 13]}
 
 
 @pytest.mark.parametrize("number", range(len(CASES)))
-def test_the_stored_optima(number, monkeypatch):
+def test_the_stored_optima(number, request):
     case = CASES[number]
-    if len(case["retailers"]["demand"]) > 4:  # one program for all the larger ones
-        monkeypatch.setattr(tiling, "width_for", lambda retailers: 32)
+    if len(case["retailers"]["demand"]) > 4:
+        request.getfixturevalue("one_wide_program")
     best = jaxinv.solve(case["chain"], case["retailers"], model=SHARED_MODEL)
     values = {name: np.atleast_2d(x) for name, x in (case["chain"] | case["retailers"]).items()}
     plant = enumeration.scenario(values, 0)
@@ -83,8 +83,7 @@ def test_what_a_march_proves_branching_confirms(family, monkeypatch):
     np.testing.assert_allclose(marched["cost"][is_proved], branched["cost"][is_proved], rtol=1e-10)
 
 
-def test_equal_retailers_on_a_full_line_do_not_defeat_the_search(monkeypatch):
-    monkeypatch.setattr(tiling, "width_for", lambda retailers: 32)
+def test_equal_retailers_on_a_full_line_do_not_defeat_the_search(one_wide_program):
     values = plants.draw("alike", 30, 6)
     values = {name: value for name, value in values.items() if name not in RULE_NAMES}
     values["production_rate"] = gross_demand(values).sum(axis=1, keepdims=True) / 0.98

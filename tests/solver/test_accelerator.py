@@ -47,8 +47,12 @@ def test_a_kernel_lowers_for_cuda_and_needs_under_a_gigabyte(name, model):
     names = (*PARAMETERS, *Policy._fields, "direction")
     rows = jax.ShapeDtypeStruct((len(names), tiles.MOST_ACCELERATOR_CHANNELS), "float64")
     program = KERNELS[name](model_named(model)).traceable("gpu")
+    assert_fits_a_gpu(program, np.int64(1), tiles.Block(names, rows))
+
+
+def assert_fits_a_gpu(program, *arguments):
     with compiled.own_settings():
-        traced = program.trace(np.int64(1), tiles.Block(names, rows))
+        traced = program.trace(*arguments)
         assert "xf32>" not in traced.lower(lowering_platforms=("cuda",)).as_text()
         memory = traced.lower().compile(QUICKLY).memory_analysis()
     sizes = (memory.temp_size_in_bytes, memory.argument_size_in_bytes, memory.output_size_in_bytes)

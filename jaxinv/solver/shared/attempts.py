@@ -17,7 +17,7 @@ from jaxinv.solver.shared.polish import Candidate
 from jaxinv.solver.shared.reduced import Plant, Shops, reduce_values
 from jaxinv.solver.shared.stages import verdict
 from jaxinv.solver.shared.tiling import CPU_TILE_CHANNELS
-from jaxinv.solver.shared.tree import search
+from jaxinv.solver.shared.tree import MOST_BOXES, search
 
 # Tolerances, as shares of max(ΣpD, |JTP|): the one that is aimed at, and the loosest with which a
 # policy is reported.
@@ -67,7 +67,7 @@ BRANCHINGS = (
     Attempt(branched, EXACT, 80),
     Attempt(branched, EXACT, 500),
     Attempt(branched, 1e-4, 2_000),
-    Attempt(branched, GUARANTEE, 30_000),
+    Attempt(branched, GUARANTEE, MOST_BOXES),
     Attempt(branched, 1e-9, 5_000),
     Attempt(branched, EXACT, 5_000),
 )

@@ -9,10 +9,11 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
 from jaxinv.numerics.fusion import together
+from jaxinv.numerics.loops import iterate
 from jaxinv.solver.search.peaks import choose
 from jaxinv.solver.shared.counts import ideal_time
 from jaxinv.solver.shared.guess import Lead, guess
@@ -29,6 +30,7 @@ _WIDER, _NARROWER, _WIDEST = 2.0, 0.35, 0.3
 _STALLED = 0.02
 # Patience is for so many retailers. With more the first width is less, and takes longer to grow.
 _USUAL_RETAILERS = 12
+_MOST_STRIDES = 200
 
 
 class _Home(NamedTuple):
@@ -79,7 +81,7 @@ def march(
     place = (best.cycle, home.first_width, best.lot / best.cycle)
     start = _March(jnp.zeros_like(patience), wanted, no, no, *place, again)
     advance = partial(_advance, shops, plant, home, patience)
-    end = lax.while_loop(lambda state: state.going.any(), advance, start)
+    end = iterate(advance, lambda state: state.going.any(), start, most_steps=_MOST_STRIDES)
     is_promising = (best.cost < before) & ~end.is_proved
     lead = end.lead._replace(cycle=jnp.where(is_promising, end.lead.cycle, 0.0))
     return best, end.is_proved, end.strides, lead

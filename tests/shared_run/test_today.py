@@ -8,7 +8,6 @@ import pytest
 
 import jaxinv
 from jaxinv.model.status import Status
-from jaxinv.solver.shared import tiling
 from jaxinv.spec.resolved import base_values
 from jaxinv.sweep.solvers import solver_for
 from tests.conftest import ROOT
@@ -70,8 +69,7 @@ def test_regret_refuses_a_plan_with_no_common_cycle(tmp_path):
         jaxinv.run(spec, tmp_path / "out")
 
 
-def test_the_salad_plant_as_a_planner_sees_it(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(tiling, "width_for", lambda retailers: 32)  # as the stored optima have it
+def test_the_salad_plant_as_a_planner_sees_it(cli, tmp_path, one_wide_program):
     path = tmp_path / "today.toml"
     text = f"extends = '{SALAD}'\nmodel = 'shared_run'\n[plan]\nshipments = 1\ncycle_time = 1"
     path.write_text(text, "utf-8")
