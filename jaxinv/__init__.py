@@ -11,6 +11,7 @@ from jaxinv.version import __version__
 
 if TYPE_CHECKING:
     from jaxinv.analysis.analyze import Analysis, analyze
+    from jaxinv.analysis.discovery.discover import Discovery, discover
     from jaxinv.analysis.sensitivity import Sensitivity, sensitivity
     from jaxinv.analysis.simulate import simulate
     from jaxinv.analysis.simulator.simulation import Simulation
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from jaxinv.own.authoring import Model, Parameter, Real, Whole
     from jaxinv.own.built_in_channel import channel
     from jaxinv.report.page.assembly import write_report
+    from jaxinv.report.plots.boxes import plot_discovery
     from jaxinv.report.plots.distribution import plot_distribution
     from jaxinv.report.plots.rankings import plot_sobol, plot_tornado
     from jaxinv.report.plots.shipments import plot_shipments
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `--help` and a spec error need not wait for JAX.
 _HOMES = {
     "analysis.analyze": ("Analysis", "analyze"),
+    "analysis.discovery.discover": ("Discovery", "discover"),
     "analysis.sensitivity": ("Sensitivity", "sensitivity"),
     "analysis.simulate": ("simulate",),
     "analysis.simulator.simulation": ("Simulation",),
@@ -42,6 +45,7 @@ _HOMES = {
     "model.inputs": ("Chain", "Retailers"),
     "own.authoring": ("Model", "Parameter", "Real", "Whole"),
     "own.built_in_channel": ("channel",),
+    "report.plots.boxes": ("plot_discovery",),
     "report.plots.distribution": ("plot_distribution",),
     "report.page.assembly": ("write_report",),
     "report.plots.rankings": ("plot_sobol", "plot_tornado"),
@@ -60,6 +64,7 @@ _HOMES = {
 __all__ = [
     "Analysis",
     "Chain",
+    "Discovery",
     "InputError",
     "JaxinvError",
     "JaxinvWarning",
@@ -77,11 +82,13 @@ __all__ = [
     "__version__",
     "analyze",
     "channel",
+    "discover",
     "joint_profit",
     "keep_programs",
     "load_spec",
     "open_results",
     "optimal_profit",
+    "plot_discovery",
     "plot_distribution",
     "plot_policy",
     "plot_shipments",

@@ -14,6 +14,8 @@ from jaxinv.store.reading.results import open_results
 from jaxinv.store.writing.staging import Destination, Piece, write_part
 from jaxinv.sweep.designs.build import build_design
 
+_QUANTITIES = ("shipment_quantity", "material_quantity", "order_quantity", "retailer_profit")
+
 
 def example_spec(design, factors, *, retailers=2, gradients=False, regret=False, **sweep):
     return Spec(
@@ -66,24 +68,26 @@ def store_run(folder, spec, profit, *, shipments=1, quantity=1.0, part_size=10**
         flat = np.broadcast_to(values, (size, retailers)).ravel()
         return pa.array(flat, mask=np.repeat(missing, retailers))
 
-    results = {**build_design(spec).rows(0, size).factors, "joint_profit": profit, **columns}
+    statuses = pa.array(["optimal", "infeasible"]).take(missing.astype(np.int8))
+    totals = dict.fromkeys(["joint_profit", "manufacturer_profit", "line_utilization"], profit)
+    results = {**build_design(spec).rows(0, size).factors, **totals, **columns}
     scenarios = pa.record_batch(
-        {"scenario": np.arange(size)}
+        {"scenario": np.arange(size), "status": statuses}
         | {name: pa.array(values, from_pandas=True) for name, values in results.items()}
     )
     policies = pa.record_batch(
         {
             "scenario": np.repeat(np.arange(size), retailers),
             "shipments": each_retailer(np.int32(shipments)),
-            "shipment_quantity": each_retailer(quantity),
         }
+        | dict.fromkeys(_QUANTITIES, each_retailer(quantity))
     )
     destination = Destination(folder, folder / SCRATCH, "made up", frozenset())
     for span in Span(0, size).cut(part_size):
-        statuses = Counter(np.where(missing[slice(*span)], "infeasible", "optimal").tolist())
+        counts = Counter(np.where(missing[slice(*span)], "infeasible", "optimal").tolist())
         pieces = [
             Piece("retailers", policies[span.start * retailers : span.stop * retailers]),
-            Piece("scenarios", scenarios[slice(*span)], statuses),
+            Piece("scenarios", scenarios[slice(*span)], counts),
         ]
         write_part(destination, span, pieces)
     manifest = Manifest(

@@ -16,8 +16,11 @@ FUNCTIONS = {
     "Simulation.timetable": "(self)",
     "Spec.replace": "(self, **changes)",
     "Whole": "(low, high)",
+    "analyze": "(results, outputs=None)",
     "channel": "(cycle_time, shipments, p, *, model=None)",
     "keep_programs": "(folder=None)",
+    "discover": "(results, where=None)",
+    "plot_discovery": "(results, *, where=None, ax=None)",
     "run": (
         "(spec, out=None, *, overwrite=False, chunk_size=None, device=None, client=None, "
         "shard=None, progress=None, wait=None)"
@@ -26,16 +29,22 @@ FUNCTIONS = {
     "solve": "(chain, retailers=None, *, model=None)",
 }
 CLASSES = {
-    "Analysis": "kept_policy kept_statuses",
+    "Analysis": "first_order variations kept_policy kept_statuses",
     "Chain": "shelf_life time_step",
+    "Discovery": (
+        "sentence condition scenarios chosen box coverage density trajectory drivers notes"
+    ),
     "PlanComparison": (
         "status problems joint_profit manufacturer_profit line_utilization waste best_waste gain "
         "manufacturer_gain shipments cycle_time shipment_quantity retailer_profit retailer_gain"
     ),
+    "Sensitivity": "together",
     "Solution": "dims coords plan",
     "Spec": "plan words",
 }
 COMMANDS = {
+    "analyze": "--output",
+    "discover": "--where --plot --json",
     "run": "--wait",
     "sensitivity": "--full",
     "simulate": "--plan --timetable --full",

@@ -3,26 +3,33 @@
 import contextlib
 import os
 import warnings
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import pandas as pd
 
+from jaxinv.analysis.display import Display, Displayed
+from jaxinv.analysis.measures.first_order import first_order_section
 from jaxinv.analysis.measures.main_effects import main_effects_section
 from jaxinv.analysis.measures.policies import policies_section
 from jaxinv.analysis.measures.risk import Summary, regret_of, risk_section, summarize
-from jaxinv.analysis.measures.section import Section, portion
+from jaxinv.analysis.measures.section import Section, headline_outputs, portion
 from jaxinv.analysis.measures.streams import Reader
 from jaxinv.analysis.measures.swings import swings_section
-from jaxinv.errors import JaxinvWarning
+from jaxinv.analysis.measures.variations import variations_section
+from jaxinv.errors import InputError, JaxinvWarning
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.spec.arguments import as_names
 from jaxinv.spec.resolved import SAMPLED_DESIGNS, kept_policy_name
-from jaxinv.store.phrases import listed
+from jaxinv.store.contents import WideNames
+from jaxinv.store.phrases import counted, listed
 from jaxinv.store.reading.results import Results, finished_results
+from jaxinv.store.reading.snapshot import holds_numbers
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Analysis:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Analysis(Displayed):
     """What a run shows. A table that does not apply to the run's design is empty.
 
     Shares run from 0 to 1. Statistics leave out the scenarios whose value is null, and
@@ -50,7 +57,9 @@ class Analysis:
         indices: For `saltelli`: `output`, `factor`, `first_order`, `first_order_conf`,
             `total_order`, `total_order_conf` and `effect`, ranked within each output. A `_conf`
             is the half-width of a 95% interval. `effect` is "some", "none", "constant output" or,
-            with fewer than two whole base points, "unknown".
+            with fewer than two whole base points, "unknown". A group of factors has one row.
+        first_order: For a sampled or `table` design: `output`, `factor`, `first_order`, estimated
+            from the rows, and ranked within each output. A `grid` has it if given `outputs`.
         interactions: For `saltelli` with `second_order`: `output`, `factor`, `other_factor`,
             `second_order`, `second_order_conf`.
         dgsm: For a sampled design with gradients, measures of the derivative of joint profit,
@@ -62,6 +71,9 @@ class Analysis:
             that value, and `effect`, which is that mean less the whole run's.
         swings: For `one_at_a_time`, ranked: `factor`, `swing`, `base_profit`, `lowest_profit`,
             `highest_profit`, `value_at_lowest`, `value_at_highest`, `null_share`.
+        variations: For `one_at_a_time`, a row for each `factor` and `value`, with its
+            `percent_change` from the base case. Then, as `to_pandas` names them, each retailer's
+            policy and quantities, and the profits; `joint_profit_percent_change`; and `status`.
     """
 
     design: str
@@ -80,27 +92,49 @@ class Analysis:
     variance_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
     main_effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     swings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    first_order: pd.DataFrame = field(default_factory=pd.DataFrame)
+    variations: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def _display(self) -> Display:
+        rankings = {
+            "indices": self.indices.filter(["output", "factor", "first_order", "total_order"]),
+            "first_order": self.first_order if self.indices.empty else pd.DataFrame(),
+            "variance_shares": self.variance_shares,
+            "swings": self.swings.filter(["factor", "swing", "lowest_profit", "highest_profit"]),
+        }
+        risk = self.risk[["output", "mean", "sd", "p05", "p95"]]
+        return Display(
+            [f"Analysis of {counted(self.scenarios, 'scenario')} of a {self.design} design."],
+            {"statuses": self.statuses, "risk": risk, **rankings},
+            self.notes,
+        )
 
 
-def analyze(results: Results | str | os.PathLike[str]) -> Analysis:
-    """Measure what drives joint profit in a finished run, and how bad it can get.
+def analyze(
+    results: Results | str | os.PathLike[str], outputs: Sequence[str] | None = None
+) -> Analysis:
+    """Measure what drives profit or any other output in a finished run, and how bad it can get.
 
     The rows are streamed, so memory does not grow with the number of scenarios.
 
     Args:
         results: What `run` or `open_results` returned, or the path of a result folder.
+        outputs: The columns of numbers that get indices, as `to_pandas` names them. Default:
+            the joint and the manufacturer's profit and regret, and for Sobol' indices also each
+            retailer's policy. A `one_at_a_time` run adds them to its `variations`.
 
     Returns:
         Risk, statuses and policies for every run, and the sensitivity measures that suit its
         design. Read its `notes` before its tables.
 
     Raises:
-        InputError: The folder is not a finished run.
+        InputError: The folder is not a finished run, or an output is no column of numbers.
 
     Warns:
         JaxinvWarning: Scenarios with no results had to be left out of Sobol' indices.
     """
-    analysis = analyze_finished_rows(finished_results(results))
+    results = finished_results(results)
+    analysis = analyze_finished_rows(results, _checked(results, outputs))
     lost = analysis.scenarios - analysis.risk["scenarios"].iloc[0]
     if lost and not analysis.indices.empty:
         warnings.warn(
@@ -112,10 +146,24 @@ def analyze(results: Results | str | os.PathLike[str]) -> Analysis:
     return analysis
 
 
-def analyze_finished_rows(results: Results) -> Analysis:
+def _checked(results: Results, outputs: Sequence[str] | None) -> list[str] | None:
+    """The outputs, with a retailer's column spelt out at each retailer; None for the default."""
+    given = [] if outputs is None else as_names(outputs, "outputs")
+    wide = WideNames(results.spec)
+    names = wide.expand(given)
+    for name in {wide.split(name)[0]: name for name in names}.values():
+        if not holds_numbers(results, name):
+            raise InputError(
+                f"{name!r} holds no numbers, so it has no variance to share out. Name a column of "
+                "numbers, or use scenario discovery to see what drives a condition on it."
+            )
+    return names or None
+
+
+def analyze_finished_rows(results: Results, outputs: Sequence[str] | None = None) -> Analysis:
     """Analyse the rows that there are, of a run that may be unfinished."""
     with ThreadPoolExecutor() as pool, contextlib.closing(Reader(results)) as reader:
-        sections = [_status_section(results.status_counts), *_measure(reader, pool)]
+        sections = [_status_section(results.status_counts), *_measure(reader, outputs, pool)]
     return Analysis(
         design=results.spec.sweep.design,
         scenarios=len(results),
@@ -143,7 +191,7 @@ def _status_section(counts: dict[str, int]) -> Section:
     return Section({"statuses": table}, notes)
 
 
-def _measure(reader: Reader, pool: Executor) -> list[Section]:
+def _measure(reader: Reader, outputs: Sequence[str] | None, pool: Executor) -> list[Section]:
     """Take the measures side by side, since reading and summing both release the GIL."""
     spec = reader.spec
     policies, regret, indices = pool.submit(policies_section, reader), None, []
@@ -152,7 +200,12 @@ def _measure(reader: Reader, pool: Executor) -> list[Section]:
     if spec.sweep.design == "saltelli":
         from jaxinv.analysis.measures.indices import indices_section  # loads SciPy
 
-        indices.append(pool.submit(indices_section, reader))
+        indices.append(pool.submit(indices_section, reader, outputs))
+    if spec.sweep.design == "one_at_a_time":
+        if reader.results.complete:
+            indices.append(pool.submit(variations_section, reader, outputs or ()))
+    elif spec.sweep.factors and (outputs or spec.sweep.design != "grid"):
+        indices.append(pool.submit(first_order_section, reader, outputs or headline_outputs(spec)))
     profit = summarize(lambda: reader.values("joint_profit"), high_is_bad=False)
     effects = _effects_on_profit(reader, profit)
     return [
@@ -174,6 +227,4 @@ def _effects_on_profit(reader: Reader, profit: Summary) -> list[Section]:
         from jaxinv.analysis.measures.dgsm import dgsm_section  # loads SciPy
 
         return [dgsm_section(reader, profit)]
-    if design in SAMPLED_DESIGNS and design != "saltelli":
-        return [Section({}, ["To rank the factors, run this sweep with gradients = true."])]
     return []

@@ -1,12 +1,13 @@
 """How the base case's optimum responds to each parameter: exact slopes, and where it jumps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.analysis.switches import SIDES, switch_points
 from jaxinv.errors import warn
 from jaxinv.model.naming import at_retailer
@@ -27,14 +28,16 @@ _TOO_MANY_COUPLED = (
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Sensitivity:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sensitivity(Displayed):
     """The base case's local sensitivity. Every table is ranked by the elasticity of JTP.
 
     A parameter is named like a factor: `setup_cost`, or `demand_at_r1`. An elasticity is the
     percent change of a result per percent of the parameter, while every n stays as it is.
 
     - `profit`: `parameter`, `value`, and the `derivative` and `elasticity` of the best JTP.
+    - `together`: the same for each retailer parameter, such as `demand`, scaled at all retailers
+      at once. Its `value` is the multiplier, 1, and its `derivative` is per unit of that.
     - `policy`: `parameter`, `retailer`, `cycle_time_derivative`, `cycle_time_elasticity`,
       `shipment_quantity_derivative` and `shipment_quantity_elasticity`. A retailer's own parameter
       moves no other retailer's policy, and so has one row, except under `shared_run`.
@@ -55,6 +58,14 @@ class Sensitivity:
     profit: pd.DataFrame
     policy: pd.DataFrame
     switch_points: pd.DataFrame
+    together: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def _display(self) -> Display:
+        profit = plain_number(self.joint_profit)
+        return Display(
+            [f"The best joint profit under {self.model} is {profit} ({self.status})."],
+            {"profit": self.profit, "together": self.together},
+        )
 
 
 def sensitivity(spec: SpecSource) -> Sensitivity:
@@ -116,6 +127,22 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
         profit=ranked(profit),
         policy=ranked(policy),
         switch_points=ranked(switches),
+        together=_together(spec, profit, joint_profit),
+    )
+
+
+def _together(spec: Spec, profit: pd.DataFrame, joint_profit: float) -> pd.DataFrame:
+    """By the chain rule, a multiplier's derivative adds up each retailer's, times its value."""
+    names = spec.declaration.per_retailer_names
+    each = profit.set_index("parameter").loc[
+        [at_retailer(name, retailer) for name in names for retailer in spec.retailer_names]
+    ]
+    terms = (each["derivative"] * each["value"]).to_numpy()
+    derivative = terms.reshape(len(names), len(spec.retailer_names)).sum(axis=1) + 0.0
+    table = pd.DataFrame({"parameter": names, "value": 1.0, "derivative": derivative})
+    table["elasticity"] = _elasticity(derivative, 1.0, joint_profit)
+    return table.sort_values(
+        "derivative", key=abs, ascending=False, kind="stable", ignore_index=True
     )
 
 

@@ -29,10 +29,16 @@ _PERCENT_DECIMALS = 3
 
 def analyze(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    outputs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--output", metavar="COLUMN", help="Rank the factors for this. May be repeated."
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show what drives profit in a finished run, and how bad it can get."""
-    analysis = jaxinv.analyze(folder)
+    analysis = jaxinv.analyze(folder, outputs)
     if as_json:
         show_json(_document(analysis))
     else:

@@ -11,7 +11,18 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxinv.cli import analyze, init, paper, plot, report, run, sensitivity, simulate, solve
+from jaxinv.cli import (
+    analyze,
+    discover,
+    init,
+    paper,
+    plot,
+    report,
+    run,
+    sensitivity,
+    simulate,
+    solve,
+)
 from jaxinv.cli.interrupts import reliable_interrupts
 from jaxinv.cli.terminal import note, say
 from jaxinv.errors import InputError, JaxinvError, JaxinvWarning, wording_for
@@ -27,6 +38,7 @@ app.command()(solve.solve)
 app.command()(run.run)
 app.command()(sensitivity.sensitivity)
 app.command()(analyze.analyze)
+app.command()(discover.discover)
 app.command()(paper.paper)
 app.command()(report.report)
 app.command()(plot.plot)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxinv.errors import did_you_mean
+from jaxinv.spec.factors import factor_column
 from jaxinv.spec.names import FactorNames
 from jaxinv.spec.problems import Place, attempt, shown
 from jaxinv.spec.resolved import Factor
@@ -62,19 +62,9 @@ def _pair(entry: object, factors: Sequence[Factor], names: FactorNames, place: P
             )
     if abs(strength) > 1:
         place.problem(f"a correlation must lie from -1 to 1, not at {strength:g}.")
-    first, second = (_column(name, factors, names, place) for name in (first, second))
+    first, second = (factor_column(name, factors, names, place) for name in (first, second))
     if first == second:
         place.abandon(f"correlates {first} with itself. Name two different factors.")
     if not abs(strength) <= 1:
         place.abandon()
     return first, second, strength
-
-
-def _column(name: str, factors: Sequence[Factor], names: FactorNames, place: Place) -> str:
-    named = names.named(name)
-    target = named and (named.parameter, named.retailer)
-    matches = [f for f in factors if name == f.column or target == (f.parameter, f.retailer)]
-    if not matches:
-        nearest = did_you_mean(name, [factor.column for factor in factors])
-        place.abandon(f"{shown(name)} is not a factor in [sweep.vary].{nearest}")
-    return matches[0].column

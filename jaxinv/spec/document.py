@@ -41,6 +41,8 @@ def to_document(spec: Spec) -> dict[str, Any]:
             "seed": sweep.seed,
             "second_order": sweep.second_order,
             "correlation": [list(pair) for pair in sweep.correlation],
+            # Left out if there are none, so that release 1's runs keep their fingerprints.
+            **({"groups": {name: [*each] for name, each in sweep.groups}} if sweep.groups else {}),
             "keep": list(sweep.keep),
             "table": sweep.table and {"rows": sweep.table.rows, "digests": {**sweep.table.digests}},
         },
@@ -134,6 +136,7 @@ def _sweep(document: Mapping[str, Any]) -> Sweep:
         seed=document["seed"],
         second_order=document["second_order"],
         correlation=tuple(tuple(pair) for pair in document["correlation"]),
+        groups=tuple((name, tuple(each)) for name, each in document.get("groups", {}).items()),
         keep=tuple(document["keep"]),
         table=table and ScenarioTable(table["rows"], table["digests"]),
     )

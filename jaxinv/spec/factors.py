@@ -1,5 +1,6 @@
 """`[sweep.vary]`: which factors a sweep varies, over a list, a range or a distribution."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -128,6 +129,28 @@ class _Beta(_DistributionForm):
     high: float = 1.0
 
 
+class _Discrete(_Form):
+    """`{ dist = "discrete", values, weights }`."""
+
+    dist: str
+    values: Annotated[list[float], Field(fail_fast=True)]
+    weights: Annotated[list[Annotated[float, Field(ge=0)]], Field(fail_fast=True)] | None = None
+
+    def resolved(self, place: Place) -> Distribution:
+        if not self.values:
+            place.key("values").abandon("is an empty list. Give at least one value.")
+        if self.weights is None:
+            return Distribution(self.dist, {"values": sorted(self.values)})
+        if len(self.weights) != len(self.values):
+            place.key("weights").abandon(
+                f"has {len(self.weights):,} for {len(self.values):,} values. Give each value one."
+            )
+        if not any(self.weights):
+            place.key("weights").abandon("are all 0. Give at least one value a weight above 0.")
+        values, weights = zip(*sorted(zip(self.values, self.weights, strict=True)), strict=True)
+        return Distribution(self.dist, {"values": list(values), "weights": list(weights)})
+
+
 _DISTRIBUTIONS: dict[str, type[_Form]] = {
     "uniform": _Uniform,
     "loguniform": _LogUniform,
@@ -135,6 +158,7 @@ _DISTRIBUTIONS: dict[str, type[_Form]] = {
     "lognormal": _LogNormal,
     "triangular": _Triangular,
     "beta": _Beta,
+    "discrete": _Discrete,
 }
 
 
@@ -157,6 +181,9 @@ def read_factors(
             if factor and names:
                 factor = names.relative(factor) if form.relative else factor
                 factors.append(replace(factor, values=values))
+    if design == "one_at_a_time":  # `demand` and `demand_at_r1` never apply at once
+        check_overlaps(each for each in named if each[1].retailer is None)
+        named = [each for each in named if each[1].retailer is not None]
     check_overlaps(named)
     return tuple(factors)
 
@@ -175,6 +202,17 @@ def factor_keys(factors: Sequence[Factor]) -> dict[str, Any]:
                 keys |= {"dist": kind, **arguments}
         vary[factor.parameter if factor.is_scale else factor.column] = keys
     return vary
+
+
+def factor_column(name: str, factors: Sequence[Factor], names: FactorNames, place: Place) -> str:
+    """The column of the factor that another key names, as `[sweep.vary]` or the results do."""
+    named = names.named(name)
+    target = named and (named.parameter, named.retailer)
+    matches = [f for f in factors if name == f.column or target == (f.parameter, f.retailer)]
+    if not matches:
+        nearest = did_you_mean(name, [factor.column for factor in factors])
+        place.abandon(f"{shown(name)} is not a factor in [sweep.vary].{nearest}")
+    return matches[0].column
 
 
 def warn_of_doubtful_values(spec: Spec, factor: Factor, place: Place) -> None:
@@ -215,7 +253,10 @@ def _check_suits_design(
 ) -> None:
     is_distribution = isinstance(values, Distribution)
     if design in SAMPLED_DESIGNS and not is_distribution:
-        place.abandon(f"a {design} design needs {_A_DISTRIBUTION}, not a list or a range.")
+        place.abandon(
+            f"a {design} design needs {_A_DISTRIBUTION}, not a list or a range. To draw from a "
+            'list, write { dist = "discrete", values = [400, 500] }.'
+        )
     if design in ("grid", "one_at_a_time") and is_distribution:
         place.abandon(
             f"a {design} design needs {_A_LIST}. For a distribution, "
@@ -237,6 +278,10 @@ def _landmarks(values: Levels | Range | Distribution | None) -> tuple[float, ...
     if isinstance(values, Range):
         return values.start, values.stop
     assert values is not None
+    if listed := values.arguments.get("values"):
+        weights = values.arguments.get("weights", [1] * len(listed))
+        drawn = list(itertools.compress(listed, weights))
+        return drawn[0], drawn[-1]
     low, high, mean = (values.arguments.get(key) for key in ("low", "high", "mean"))
     if mean is not None:
         return (mean,) if low is None and high is None else ()

@@ -72,7 +72,7 @@ class Distribution:
     """A factor's distribution, with the spec's own keys, such as `mean`, `sd` and `low`."""
 
     kind: str
-    arguments: Mapping[str, float]
+    arguments: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,11 @@ class Factor:
     def is_scale(self) -> bool:
         """Whether the column holds a multiplier on every retailer's base value."""
         return self.column == f"{self.parameter}_scale"
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it is drawn from a list of values."""
+        return isinstance(self.values, Distribution) and self.values.kind == "discrete"
 
 
 @dataclass(frozen=True)
@@ -122,6 +127,23 @@ class Sweep:
     correlation: tuple[tuple[str, str, float], ...] = ()
     keep: tuple[str, ...] = ()
     table: ScenarioTable | None = None
+    groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    @property
+    def index_names(self) -> dict[str, str]:
+        """For each factor's column, the name of its Sobol' index: its group's, or its own."""
+        group_of = {column: name for name, columns in self.groups for column in columns}
+        return {each.column: group_of.get(each.column, each.column) for each in self.factors}
+
+    @property
+    def indexed(self) -> list[str]:
+        """What gets a Sobol' index, with each group in the place of its first factor."""
+        return list(dict.fromkeys(self.index_names.values()))
+
+    @property
+    def rows_per_point(self) -> int:
+        """How many scenarios each base point of a `saltelli` design has."""
+        return len(self.indexed) * (2 if self.second_order else 1) + 2
 
     @property
     def size(self) -> int:
@@ -129,9 +151,7 @@ class Sweep:
         if self.table is not None:
             return self.table.rows
         if self.samples is not None:
-            if self.design != "saltelli":
-                return self.samples
-            return self.samples * (len(self.factors) * (2 if self.second_order else 1) + 2)
+            return self.samples * (self.rows_per_point if self.design == "saltelli" else 1)
         lengths = [len(each.values) for each in self.factors if isinstance(each.values, Sized)]
         return 1 + sum(lengths) if self.design == "one_at_a_time" else math.prod(lengths)
 

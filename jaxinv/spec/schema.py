@@ -88,6 +88,7 @@ class SweepSection(TableOptions):
     seed: Seed = 0
     second_order: bool = False
     correlation: list[Any] = []
+    groups: dict[str, Any] = {}
     table: str | None = None
     keep: list[str] = []
 

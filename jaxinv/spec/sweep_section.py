@@ -10,6 +10,7 @@ from jaxinv.errors import did_you_mean
 from jaxinv.spec.correlation import read_correlation
 from jaxinv.spec.factors import factor_keys, read_factors, warn_of_doubtful_values
 from jaxinv.spec.files import find_file
+from jaxinv.spec.groups import read_groups
 from jaxinv.spec.limits import MAX_SCENARIOS, MAX_SOBOL_DIMENSIONS, MAX_SOBOL_POINTS
 from jaxinv.spec.names import FactorNames, check_columns
 from jaxinv.spec.problems import Place, shown
@@ -22,6 +23,7 @@ _DESIGNS_BY_KEY = {
     "samples": SAMPLED_DESIGNS,
     "seed": SAMPLED_DESIGNS,
     "second_order": ("saltelli",),
+    "groups": ("saltelli",),
     "correlation": ("random", "latin_hypercube", "sobol"),
     **dict.fromkeys(("table", "keep", "sheet", "decimal", "encoding"), ("table",)),
 }
@@ -51,7 +53,6 @@ def read_sweep(
     if design in SAMPLED_DESIGNS and "samples" not in data:
         place.key("samples").problem(f"is missing. A {design} design needs it, such as 1024.")
     sweep = Sweep(design, factors, section.samples, section.seed, section.second_order)
-    _check_size(sweep, place)
     check_columns(base.declaration, factors, place.key("vary"))
     for factor in factors:
         is_absent = factor.parameter in set(base.declaration.optional) - base.chain_values.keys()
@@ -62,7 +63,9 @@ def read_sweep(
             )
     if names and len(factors) == len(section.vary):
         pairs = read_correlation(section.correlation, factors, names, place.key("correlation"))
-        sweep = replace(sweep, correlation=pairs)
+        groups = read_groups(section.groups, factors, names, place.key("groups"))
+        sweep = replace(sweep, correlation=pairs, groups=groups)
+    _check_size(sweep, place)
     if not place.problems:
         for key, factor in zip(section.vary, factors, strict=True):
             warn_of_doubtful_values(base, factor, place.key("vary").key(key))
@@ -78,6 +81,8 @@ def carried_over(sweep: Sweep, base: Spec, place: Place) -> Sweep:
                 keys[key] = getattr(sweep, key)
         if "correlation" in keys:
             keys["correlation"] = list(map(list, sweep.correlation))
+        if sweep.groups:
+            keys["groups"] = {name: list(columns) for name, columns in sweep.groups}
         return read_sweep(keys, base, Path(), None, place)
     if (names := _factor_names(base)) is None:
         place.abandon()

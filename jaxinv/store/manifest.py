@@ -91,8 +91,10 @@ class Manifest(_Record):
 
 
 def format_for(spec: Spec) -> int:
-    """The oldest format that holds a new run. Format 1 has three models, and no `kept_status`."""
-    return 1 if spec.model in _FORMAT_1_MODELS and not spec.output.regret else 2
+    """The oldest format that holds a new run. Format 1 is what release 1 could write."""
+    sweep = spec.sweep
+    is_new = spec.output.regret or sweep.groups or any(each.is_discrete for each in sweep.factors)
+    return 1 if spec.model in _FORMAT_1_MODELS and not is_new else 2
 
 
 def in_format_of(manifest: Manifest, spec: Spec) -> Spec:

@@ -12,16 +12,18 @@ def parameter_values(
     base: Mapping[str, Floats], factors: tuple[Factor, ...], columns: Mapping[str, Floats]
 ) -> dict[str, Floats]:
     """The base values with each factor's column put in. What no factor sets keeps one row."""
-    values = dict(base)
-    for factor in factors:
+    values, copied = dict(base), set()
+    # One retailer's value goes in last, since `one_at_a_time` may also vary all of theirs.
+    for factor in sorted(factors, key=lambda factor: factor.retailer is not None):
         name, column = factor.parameter, columns[factor.column][:, np.newaxis]
         if factor.retailer is None:
             with np.errstate(over="ignore", invalid="ignore"):  # the solver marks these invalid
                 swept = column * base[name] if factor.is_scale else column
             values[name] = _or_base(swept, column, base.get(name, LEFT_OUT))
         else:
-            if values[name] is base[name]:
-                values[name] = np.repeat(base[name], len(column), axis=0)
+            if name not in copied:
+                values[name] = np.broadcast_to(values[name], (len(column), base[name].size)).copy()
+                copied.add(name)
             place = slice(factor.retailer, factor.retailer + 1)
             values[name][:, place] = _or_base(column, column, base[name][:, place])
     return values

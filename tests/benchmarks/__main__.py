@@ -20,6 +20,7 @@ BENCHMARKS = (
     "scaling",
     "tables",
     "analysis",
+    "discovery",
     "report",
 )
 PACKAGES = ("jaxinv", "jax", "numpy", "pyarrow", "scipy", "numba", "SALib")

@@ -43,7 +43,7 @@ def test_json_has_salibs_indices_in_the_promised_shape(cli, run):
     document = json.loads(out)
     frame = jaxinv.open_results(folder).to_pandas()
     names = ["demand_at_r1", "production_cost", "defect_rate"]
-    assert len(document["indices"]) == 5
+    assert len(document["indices"]) == 7
     for output, by_factor in document["indices"].items():
         theirs = salib_indices(frame[output].to_numpy(float), names)
         ours = pd.DataFrame(by_factor)[names].T

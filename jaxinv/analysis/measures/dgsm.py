@@ -21,6 +21,7 @@ from jaxinv.sweep.designs.sampled import sampled_values
 
 # The kernel is tabulated at these normal scores: out to one draw in 10^12, and good to 0.1%.
 _SCORES = np.linspace(-7, 7, 513)
+_EVEN_SHARES = 2**16
 
 
 def dgsm_section(reader: Reader, profit: Summary) -> Section:
@@ -55,6 +56,11 @@ def dgsm_section(reader: Reader, profit: Summary) -> Section:
             "The factors are correlated, so a DGSM importance counts only a factor's direct "
             "effect, and is no bound on a share of the variance."
         )
+    if stepped := [factor.column for factor in spec.sweep.factors if factor.is_discrete]:
+        notes.append(
+            f"Derivatives do not see between the discrete values of {listed(stepped)}, so that "
+            "DGSM importance is a guide, and no bound."
+        )
     if 0 < profit.count < reader.scenarios:
         notes.append(
             "DGSM averages over the scenarios with results alone, and so misses a factor's part "
@@ -65,6 +71,9 @@ def dgsm_section(reader: Reader, profit: Summary) -> Section:
 
 def _stein_kernel(spec: Spec, factor: Factor) -> tuple[Floats, Floats]:
     """Some values x of the factor, rising, and τ(x) = E[(X − mean) 1{X > x}] / density(x)."""
+    if factor.is_discrete:  # it has no density, but its variance is right for a linear effect
+        evenly = sampled_values(spec, factor, (np.arange(_EVEN_SHARES) + 0.5) / _EVEN_SHARES)
+        return np.zeros(1), evenly.var(keepdims=True)
     values = sampled_values(spec, factor, special.ndtr(_SCORES))
     weights = np.exp(-(_SCORES**2) / 2)
     moments = (values - np.average(values, weights=weights)) * weights

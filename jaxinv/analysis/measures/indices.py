@@ -1,18 +1,19 @@
 """A `saltelli` run's Sobol' indices as tables, with what must be said beside them."""
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from jaxinv.analysis.measures.section import Section, portion
+from jaxinv.analysis.measures.section import Section, headline_outputs, portion
 from jaxinv.analysis.measures.sobol import SobolIndices, sobol_indices
 from jaxinv.analysis.measures.streams import Reader
 from jaxinv.model.naming import at_retailer
-from jaxinv.spec.resolved import Floats
+from jaxinv.spec.resolved import Floats, Spec
+from jaxinv.store.contents import WideNames
 from jaxinv.store.phrases import listed
-from jaxinv.sweep.designs.sampled import rows_per_point
 
 # Some 100 MB of tables. It has room for 10,000 retailers and 50 factors, without second order.
 _MOST_INDICES = 2**20
@@ -21,58 +22,78 @@ _NEGLIGIBLE = 0.01
 # For an output that seldom moves, intervals covered the truth 78% of the time with 20 effective
 # points, and 99% with 40.
 _ENOUGH_EFFECTIVE_POINTS = 50
+# A note names this many outputs, of which there are some for each retailer.
+_MOST_NAMED = 3
 
 
-def indices_section(reader: Reader) -> Section:
-    """The tables `indices` and `interactions`, for joint profit and each channel's key results."""
-    sweep, names, declaration = reader.spec.sweep, reader.spec.channels, reader.spec.declaration
-    columns, table = declaration.indexed_columns, declaration.channel_table
-    factors = [factor.column for factor in sweep.factors]
-    per_output = len(factors) * (len(factors) + 1) // 2 if sweep.second_order else len(factors)
-    covered = names[: max(_MOST_INDICES // (per_output * len(columns)), 1)]
-
-    profit = _estimate(reader, "scenarios", "joint_profit", 1)
-    parts = [(["joint_profit"], profit)]
-    for column in columns:  # one by one, since an output may be null where the others are not
-        outputs = [at_retailer(column, name) for name in covered]
-        parts.append((outputs, _estimate(reader, table, column, len(covered))))
+def indices_section(reader: Reader, outputs: Sequence[str] | None) -> Section:
+    """The tables `indices` and `interactions`. By default, of the profits and the key results."""
+    spec, factors = reader.spec, reader.spec.sweep.indexed
+    notes: list[str] = []
+    if outputs is None:
+        outputs, notes = _default_outputs(spec)
+    # Column by column, since an output may be null where the others are not.
+    by_column = itertools.groupby(outputs, key=functools.partial(_stored_column, WideNames(spec)))
+    named = [(place, list(names)) for place, names in by_column]
+    parts = [(names, _estimate(reader, *place, names)) for place, names in named]
     indices = pd.concat([_index_table(factors, *part) for part in parts], ignore_index=True)
     tables = {"indices": indices}
-    if sweep.second_order:
+    if spec.sweep.second_order:
         pairs = [_interaction_table(factors, *part) for part in parts]
         tables["interactions"] = pd.concat(pairs, ignore_index=True)
 
-    notes = _dropped_notes(profit)
-    gappy = [name for names, found in parts if found.points < profit.points for name in names]
+    leading = parts[0][1]
+    caveats = _dropped_notes(leading)
+    gappy = [name for names, found in parts if found.points < leading.points for name in names]
     if gappy:
-        notes.append(
-            f"The indices of {listed(gappy)} also leave out the base points at which such an "
-            "output is not a finite number."
+        caveats.append(
+            f"The indices of {listed(gappy, _MOST_NAMED)} also leave out the base points at which "
+            "such an output is not a finite number."
         )
-    if profit.points > 1:
-        notes += _effect_notes(indices) + _trust_notes(parts)
-        notes += _ranking_notes(indices, len(factors))
-    if len(covered) < len(names):
-        notes.append(
-            f"Indices are given for only the first {len(covered):,} of the {len(names):,} "
-            "retailers, since there are too many factors to hold them all."
-        )
-    return Section(tables, notes)
+    if leading.points > 1:
+        caveats += _effect_notes(indices) + _trust_notes(parts)
+        caveats += _ranking_notes(indices, len(factors))
+    return Section(tables, caveats + notes)
 
 
-def _estimate(reader: Reader, table: str, column: str, outputs: int) -> SobolIndices:
-    """Indices of a column in the first `outputs` rows of each scenario."""
-    sweep, group = reader.spec.sweep, rows_per_point(reader.spec)
+def _default_outputs(spec: Spec) -> tuple[list[str], list[str]]:
+    """The outputs, and a note if some retailers have to be left out."""
+    names, columns, factors = (
+        spec.channels,
+        spec.declaration.indexed_columns,
+        len(spec.sweep.indexed),
+    )
+    per_output = factors * (factors + 1) // 2 if spec.sweep.second_order else factors
+    covered = names[: max(_MOST_INDICES // (per_output * len(columns)), 1)]
+    profit, *others = headline_outputs(spec)
+    outputs = [profit, *(at_retailer(column, name) for column in columns for name in covered)]
+    note = (
+        f"Indices are given for only the first {len(covered):,} of the {len(names):,} "
+        "retailers, since there are too many factors to hold them all."
+    )
+    return list(dict.fromkeys(outputs + others)), [note] * (len(covered) < len(names))
+
+
+def _stored_column(names: WideNames, output: str) -> tuple[str, str]:
+    column, retailer = names.split(output)
+    return "scenarios" if retailer is None else "retailers", column
+
+
+def _estimate(reader: Reader, table: str, column: str, outputs: Sequence[str]) -> SobolIndices:
+    """Indices of outputs that are all stored in one column."""
+    sweep, group = reader.spec.sweep, reader.spec.sweep.rows_per_point
+    row_of = {at_retailer(column, name): at for at, name in enumerate(reader.spec.retailer_names)}
+    rows = [row_of[output] for output in outputs] if table == "retailers" else [0]
 
     def read() -> Iterator[Floats]:
         for _, (block,) in reader.blocks(table, [column], group=group):
             # Built output by output, which is the order in memory that the sums need.
-            values = np.array(block.T[:outputs], order="C")
+            values = np.ascontiguousarray(block.T[rows])
             values[np.isinf(values)] = np.nan
-            yield values.reshape(outputs, -1, group).transpose(1, 2, 0)
+            yield values.reshape(len(rows), -1, group).transpose(1, 2, 0)
 
     return sobol_indices(
-        read, outputs=outputs, factors=len(sweep.factors), second_order=sweep.second_order
+        read, outputs=len(rows), factors=len(sweep.indexed), second_order=sweep.second_order
     )
 
 
@@ -133,12 +154,13 @@ def _effect_notes(indices: pd.DataFrame) -> list[str]:
     constant = indices.loc[indices["effect"] == "constant output", "output"].unique().tolist()
     if constant:
         notes.append(
-            f"Constant output: {listed(constant)}. There is no variance to share out, so the "
-            "indices are given as 0."
+            f"Constant output: {listed(constant, _MOST_NAMED)}. There is no variance to share "
+            "out, so the indices are given as 0."
         )
-    inert = indices.loc[(indices["output"] == "joint_profit") & (indices["effect"] == "none")]
+    leading = indices["output"].iloc[0]
+    inert = indices.loc[(indices["output"] == leading) & (indices["effect"] == "none")]
     if len(inert):
-        notes.append(f"No effect on joint_profit at any point: {listed(list(inert['factor']))}.")
+        notes.append(f"No effect on {leading} at any point: {listed(list(inert['factor']))}.")
     return notes
 
 
@@ -154,8 +176,8 @@ def _trust_notes(parts: list[tuple[list[str], SobolIndices]]) -> list[str]:
     if not thin:
         return []
     return [
-        f"Too few base points carry the variance of {listed(thin)}: the indices can be off by "
-        "more than their intervals say. Raise samples."
+        f"Too few base points carry the variance of {listed(thin, _MOST_NAMED)}: the indices "
+        "can be off by more than their intervals say. Raise samples."
     ]
 
 
@@ -173,11 +195,13 @@ def _ranking_notes(indices: pd.DataFrame, factors: int) -> list[str]:
         neighbours = itertools.pairwise(indices["factor"].iloc[:factors])
         ties = [" against ".join(pair) for pair in itertools.compress(neighbours, ~settled[0])]
         notes.append(
-            f"For joint_profit, the intervals are too wide to rank {listed(ties)}. {remedy}"
+            f"For {indices['output'].iloc[0]}, the intervals are too wide to rank {listed(ties)}. "
+            + remedy
         )
     others = indices["output"].to_numpy()[factors::factors][~settled[1:].all(axis=1)]
     if len(others):
         notes.append(
-            f"For {listed(list(others))}, the intervals are too wide to rank some factors. {remedy}"
+            f"For {listed(list(others), _MOST_NAMED)}, the intervals are too wide to rank some "
+            f"factors. {remedy}"
         )
     return notes

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxinv.spec.resolved import Spec
 from jaxinv.store.contents import PROFIT_ACCURACY
 from jaxinv.store.phrases import percent
 
@@ -14,6 +15,17 @@ class Section(NamedTuple):
 
     tables: dict[str, pd.DataFrame]
     notes: list[str]
+
+
+def headline_outputs(spec: Spec) -> list[str]:
+    """What sums up a scenario: its profits, its regret, and with no retailers its policy."""
+    declaration = spec.declaration
+    return [
+        "joint_profit",
+        *(total for total in declaration.totals if total.endswith("_profit")),
+        *(() if declaration.has_retailers else declaration.indexed_columns),
+        *(["regret"] if spec.output.regret else ()),
+    ]
 
 
 def rounding_error(lowest: Any, highest: Any) -> Any:

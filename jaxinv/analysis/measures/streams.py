@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxinv.spec.resolved import Floats
-from jaxinv.store.contents import rows_per_scenario
+from jaxinv.store.contents import WideNames, rows_per_scenario
 from jaxinv.store.reading.results import Results
 from jaxinv.store.reading.snapshot import read_batches
 
@@ -28,7 +28,7 @@ class Reader:
         self.spec = results.spec
         self.scenarios = len(results)
         self.status_counts = results.status_counts
-        self._results = results
+        self.results = results
         self._closed = threading.Event()
 
     def close(self) -> None:
@@ -47,10 +47,10 @@ class Reader:
         Batches may end anywhere. A group that an unfinished run has only part of is skipped.
         """
         width = rows_per_scenario(self.spec)[table]
-        group_rows, has_gaps = group * width, not self._results.complete
+        group_rows, has_gaps = group * width, not self.results.complete
         held: list[pa.RecordBatch] = []
         start = end = 0  # the table's row numbers, from the first held to after the last read
-        for batch in self.batches(table, ["scenario", *columns]):
+        for batch in self.batches(table, list(dict.fromkeys(["scenario", *columns]))):
             scenarios = batch["scenario"].to_numpy()
             if has_gaps and scenarios[0] > end // width:
                 held, end = [], int(scenarios[0]) * width
@@ -64,9 +64,40 @@ class Reader:
                 yield Block(start // width, [array.reshape(-1, width) for array in arrays])
                 held, start = rows.slice(whole).to_batches(), start + whole
 
+    def columns(self, names: Sequence[str]) -> Iterator[tuple[int, Floats]]:
+        """Columns as `to_pandas` names them: a first scenario, and an array (names, scenarios)."""
+        places = list(map(WideNames(self.spec).split, names))
+        position = {retailer: index for index, retailer in enumerate(self.spec.retailer_names)}
+        own = list(dict.fromkeys(column for column, retailer in places if retailer is None))
+        theirs = list(dict.fromkeys(column for column, retailer in places if retailer is not None))
+        tables = {"scenarios": own, "retailers": theirs}
+        streams = [self.blocks(table, columns) for table, columns in tables.items() if columns]
+        for first, arrays in _side_by_side(streams):
+            picked = [
+                arrays[own.index(column)][:, 0]
+                if retailer is None
+                else arrays[len(own) + theirs.index(column)][:, position[retailer]]
+                for column, retailer in places
+            ]
+            yield first, np.stack(picked)
+
     def batches(self, table: str, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """Some columns of a table, as they are stored."""
-        for batch in read_batches(self._results, table, columns):
+        for batch in read_batches(self.results, table, columns):
             if self._closed.is_set():
                 raise CancelledError
             yield batch
+
+
+def _side_by_side(streams: Sequence[Iterator[Block]]) -> Iterator[Block]:
+    """Streams of the same scenarios as one, though their blocks end in different places."""
+    heads = [next(stream, None) for stream in streams]
+    while blocks := [head for head in heads if head is not None]:
+        first, size = blocks[0].first, min(len(block.columns[0]) for block in blocks)
+        yield Block(first, [column[:size] for block in blocks for column in block.columns])
+        heads = [
+            Block(first + size, [column[size:] for column in block.columns])
+            if size < len(block.columns[0])
+            else next(stream, None)
+            for block, stream in zip(blocks, streams, strict=True)
+        ]

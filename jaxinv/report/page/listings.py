@@ -204,6 +204,9 @@ def factor_tables(spec: Spec) -> Iterator[Table]:
         rows = ((factor.column, _spread(factor), base_level(spec, factor)) for factor in factors)
         headers = ["factor", "values", "base case"]
         yield _table("Factors", headers, rows, labels=2, digits=_INPUT_DIGITS)
+    if groups := spec.sweep.groups:
+        members = ((name, ", ".join(columns)) for name, columns in groups)
+        yield _table("Groups", ["group", "factors"], members, labels=2)
     if pairs := spec.sweep.correlation:
         yield _table("Correlations", ["factor", "with", "rank correlation"], pairs, labels=2)
 
@@ -217,6 +220,10 @@ def _spread(factor: Factor) -> str:
             text = f"{steps:,} from {exact(start)} to {exact(stop)}{' on a log scale' * log}"
         case Levels(values):
             text = listed([f"{value:.{_INPUT_DIGITS}g}" for value in values])
+        case Distribution("discrete", arguments):
+            drawn = listed([f"{value:.{_INPUT_DIGITS}g}" for value in arguments["values"]])
+            weights = listed([f"{weight:g}" for weight in arguments.get("weights", ())])
+            text = f"one of {drawn}" + f", with weights {weights}" * ("weights" in arguments)
         case Distribution(kind, arguments):
             text = f"{kind}, with {joined([f'{key} {exact(at)}' for key, at in arguments.items()])}"
         case _:

@@ -85,7 +85,8 @@ def driver_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
         # With no ranking, to pick some of many factors would suggest one.
         unranked = factors if len(factors) <= _FEATURED else []
         leaders = next((list(table["factor"]) for table in rankings if len(table)), unranked)
-        for factor in dict.fromkeys(leaders[:_FEATURED]):
+        groups = dict(spec.sweep.groups)
+        for factor in dict.fromkeys(name for name in leaders[:_FEATURED] if name not in groups):
             view = choose_view(spec, factor, None, None, _MOST_LEVELS)
             readings = Readings(results, columns_for(view, _PROFIT), [view.scenarios])
             yield _picture(partial(draw_view, view, _PROFIT, readings))

@@ -87,7 +87,7 @@ def plot_sobol(
         value: The output whose variance is shared out, such as `shipments_at_r1`.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
-    analysis = analysed(results)
+    analysis = results if isinstance(results, Analysis) else analyze(results, [value])
     if analysis.indices.empty:
         raise _unsuited(analysis, "Sobol indices need", ("saltelli",))
     if value not in (outputs := list(analysis.indices["output"].unique())):

@@ -1,7 +1,7 @@
 """Picking scenarios with a user's filter, and loading their rows if they fit in memory."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -62,14 +62,27 @@ def select(results: Snapshot, filter: Filter | None, values_each: int) -> Select
     if filter is None or (isinstance(filter, list | tuple) and not filter):
         require_memory(len(results), values_each)
         return Selection(results, {span: np.arange(*span, dtype=np.int64) for span in spans})
-    alternatives = _alternatives(filter, WideNames(results.spec))
     by_part, count = {}, 0
-    for span in spans:
-        matches = (_matching_all(results, span, tests) for tests in alternatives)
-        if (numbers := functools.reduce(np.union1d, matches)).size:
+    for span, numbers in matches(results, filter):
+        if numbers.size:
             by_part[span], count = numbers, count + numbers.size
             require_memory(count, values_each)
     return Selection(results, by_part)
+
+
+def matches(results: Snapshot, filter: Filter) -> Iterator[tuple[Span, NDArray[np.int64]]]:
+    """Each part in turn, with the numbers of its scenarios that the filter picks."""
+    alternatives = _alternatives(filter, WideNames(results.spec))
+    for part in results._survey.parts:
+        picked = (_matching_all(results, part.span, tests) for tests in alternatives)
+        yield part.span, functools.reduce(np.union1d, picked)
+
+
+def condition_lists(filter: Any) -> Sequence[Sequence[Condition]]:
+    """A filter that is no expression, as lists of conditions of which one list must hold."""
+    if not isinstance(filter, list | tuple) or _is_condition(filter):
+        filter = [filter]
+    return filter if all(_is_conjunction(item) for item in filter) else [filter]
 
 
 def require_memory(scenarios: int, values_each: int) -> None:
@@ -108,12 +121,7 @@ def _alternatives(filter: Filter, names: WideNames) -> list[list[tuple[str, pc.E
     """Lists of (table, test). A scenario is picked if it passes every test of some list."""
     if isinstance(filter, pc.Expression):
         return [[("scenarios", filter)]]
-    nested: Any = filter
-    if not isinstance(nested, list | tuple) or _is_condition(nested):
-        nested = [nested]
-    if not all(_is_conjunction(item) for item in nested):
-        nested = [nested]
-    return [[_test(condition, names) for condition in conditions] for conditions in nested]
+    return [[_test(condition, names) for condition in each] for each in condition_lists(filter)]
 
 
 def _is_condition(item: Any) -> bool:

@@ -14,7 +14,7 @@ from jaxinv.errors import InputError, option
 from jaxinv.model.catalog import NO_SHARED_GRID
 from jaxinv.spec.resolved import Spec
 from jaxinv.store.arrays import number_column
-from jaxinv.store.contents import rows_per_scenario, table_columns
+from jaxinv.store.contents import WideNames, rows_per_scenario, table_columns
 from jaxinv.store.integrity import BrokenPartError, PartFile, StoredRun, open_part
 from jaxinv.store.layout import Span, part_path
 from jaxinv.store.manifest import Manifest, stored_spec
@@ -78,6 +78,19 @@ def column_names(results: Snapshot, table: str) -> list[str]:
             "a spec with shipment_grid = { from = 1, to = 30 } under [output]."
         )
     return table_columns(results.spec, table)
+
+
+def column_type(results: Snapshot, name: str) -> pa.DataType:
+    """The type of a column, as `to_pandas` names it, of a run that has some rows."""
+    column, retailer = WideNames(results.spec).split(name)
+    first = next(read_batches(results, "scenarios" if retailer is None else "retailers", [column]))
+    return with_label_types(results, pa.Table.from_batches([first])).schema.types[0]
+
+
+def holds_numbers(results: Snapshot, name: str) -> bool:
+    """Whether such a column holds numbers."""
+    kind = column_type(results, name)
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
 
 
 def read_batches(

@@ -5,7 +5,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -43,6 +43,14 @@ def _triangular(shares: Floats, low: float, mode: float, high: float) -> Floats:
     rising = np.sqrt(shares * below_mode)
     falling = 1 - np.sqrt((1 - shares) * (1 - below_mode))
     return _uniform(np.where(shares < below_mode, rising, falling), low, high)
+
+
+def _discrete(
+    shares: Floats, values: Sequence[float], weights: Sequence[float] | None = None
+) -> Floats:
+    """The values rise, so that a correlation with another factor means what it says."""
+    ends = np.cumsum(np.ones(len(values)) if weights is None else np.divide(weights, max(weights)))
+    return np.asarray(values, np.float64)[np.searchsorted(ends / ends[-1], shares, side="right")]
 
 
 def _normal(
@@ -115,4 +123,5 @@ _QUANTILE_FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "lognormal": _lognormal,
     "triangular": _triangular,
     "beta": _beta,
+    "discrete": _discrete,
 }

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxinv.spec.resolved import (
+    Floats,
+    Integers,
     Spec,
     base_level,
     level_count,
@@ -71,5 +73,18 @@ class OneAtATimeDesign:
             column[scenarios - start] = level_values(self._spec, factor, scenarios - first)
             varied[scenarios - start] = position
             factors[factor.column] = column
+        self._follow_all_retailers(factors, varied)
         labels = coded_column(varied, text_column(list(factors)))
         return Rows(factors, {"factor": labels.dictionary_decode()})
+
+    def _follow_all_retailers(self, columns: dict[str, Floats], varied: Integers) -> None:
+        """While a parameter is varied at all retailers, one retailer's column holds the result."""
+        factors = self._spec.sweep.factors
+        at_all = {each.parameter: at for at, each in enumerate(factors) if each.retailer is None}
+        for factor in factors:
+            if factor.retailer is not None and factor.parameter in at_all:
+                leader = factors[at_all[factor.parameter]]
+                rows, column = varied == at_all[factor.parameter], columns[factor.column]
+                column[rows] = columns[leader.column][rows] * (
+                    column[rows] if leader.is_scale else 1
+                )

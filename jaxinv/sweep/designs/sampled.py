@@ -46,7 +46,7 @@ class SaltelliDesign:
     """Each base point is two independent draws, A and B, and has these rows, as in SALib:
 
     A; then A with each factor in turn from B; then, for second order only, B with each factor in
-    turn from A; then B.
+    turn from A; then B. The factors of a group take their turn together.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -57,27 +57,22 @@ class SaltelliDesign:
     def rows(self, start: int, stop: int) -> Rows:
         """Scenarios `start` to `stop - 1`, which need not be whole base points."""
         sweep = self._spec.sweep
-        width, count = rows_per_point(self._spec), len(sweep.factors)
+        turns = {name: turn for turn, name in enumerate(sweep.indexed)}
+        width, count, index_names = sweep.rows_per_point, len(turns), sweep.index_names
         first_point, skipped = divmod(start, width)
         points = self._points.between(first_point, -(-stop // width))
         factors = {}
         for position, factor in enumerate(sweep.factors):
             # A factor's two dimensions are neighbours, where Sobol' points are spread best.
             a, b = sampled_values(self._spec, factor, points[2 * position : 2 * position + 2])
-            column = np.empty((len(a), width))
+            column, turn = np.empty((len(a), width)), turns[index_names[factor.column]]
             column[:, : 1 + count] = a[:, None]
             column[:, 1 + count :] = b[:, None]
-            column[:, 1 + position] = b
+            column[:, 1 + turn] = b
             if sweep.second_order:
-                column[:, 1 + count + position] = a
+                column[:, 1 + count + turn] = a
             factors[factor.column] = column.ravel()[skipped : skipped + stop - start]
         return Rows(factors)
-
-
-def rows_per_point(spec: Spec) -> int:
-    """How many scenarios each base point of a `saltelli` design has."""
-    assert spec.sweep.samples is not None
-    return scenario_count(spec) // spec.sweep.samples
 
 
 def sampled_values(spec: Spec, factor: Factor, shares: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,0 +1,91 @@
+"""A `one_at_a_time` run laid out like the paper's Table 6: a row for each factor and value."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxinv.analysis.measures.section import Section
+from jaxinv.analysis.measures.streams import Reader
+from jaxinv.model.naming import at_retailer
+from jaxinv.spec.resolved import Floats, Integers, Spec, base_level, level_count, level_values
+from jaxinv.store.contents import WideNames
+from jaxinv.store.reading.snapshot import take_rows
+from jaxinv.sweep.designs.listed import OneAtATimeDesign
+
+# What the paper gives for each retailer beside n and q, before the profits and among them.
+_PAPERS_QUANTITIES, _PAPERS_PROFITS = ("material_quantity", "order_quantity"), ("retailer_profit",)
+_OWN_COLUMNS = ("factor", "value", "percent_change", "joint_profit_percent_change")
+# A factor may have ten million values, and a run 10,000 retailers.
+_MOST_LEVELS_LISTED, _MOST_CELLS = 1001, 2**21
+
+
+def variations_section(reader: Reader, outputs: Sequence[str]) -> Section:
+    """The table `variations`, with any further `outputs` at its end."""
+    spec, starts = reader.spec, OneAtATimeDesign(reader.spec).starts
+    pieces, scenarios = [], [np.zeros(1, np.int64)]  # the base case, to measure changes from
+    for factor, start in zip(spec.sweep.factors, starts, strict=False):
+        count = level_count(factor)
+        levels = np.linspace(0, count - 1, min(count, _MOST_LEVELS_LISTED)).round().astype(np.int64)
+        values = level_values(spec, factor, levels)
+        change = _percent_change(values, base_level(spec, factor))
+        pieces.append(
+            pd.DataFrame({"factor": factor.column, "value": values, "percent_change": change})
+        )
+        scenarios.append(start + levels)
+    rows = np.concatenate(scenarios)
+
+    per_channel = len(spec.declaration.channel_columns)
+    covered = spec.channels[: max(_MOST_CELLS // (len(rows) * per_channel), 1)]
+    columns = {}
+    for name, values in _read(reader, [*_result_names(spec, covered), *outputs], rows).items():
+        # An own model may call a decision `value`.
+        columns[f"{name}_result" if name in _OWN_COLUMNS else name] = values[1:]
+        if name == "joint_profit":
+            columns["joint_profit_percent_change"] = _percent_change(values[1:], values[0])
+    columns["status"] = take_rows(reader.results, "scenarios", ["status"], rows[1:])[0].to_pylist()
+    table = pd.concat([pd.concat(pieces, ignore_index=True), pd.DataFrame(columns)], axis=1)
+
+    notes = []
+    if len(rows) < reader.scenarios:
+        notes.append(f"Variations are listed at up to {_MOST_LEVELS_LISTED:,} values a factor.")
+    if len(covered) < len(spec.channels):
+        notes.append(f"Variations are listed for only the first {len(covered):,} retailers.")
+    return Section({"variations": table}, notes)
+
+
+def _result_names(spec: Spec, channels: Sequence[str | None]) -> list[str]:
+    declaration = spec.declaration
+
+    def at_each(columns: Sequence[str]) -> list[str]:
+        return [at_retailer(column, channel) for column in columns for channel in channels]
+
+    return [
+        *at_each(declaration.indexed_columns + _PAPERS_QUANTITIES * declaration.is_built_in),
+        "joint_profit",
+        *declaration.totals,
+        *at_each(_PAPERS_PROFITS * declaration.is_built_in),
+        *(["regret"] if spec.output.regret else []),
+    ]
+
+
+def _read(reader: Reader, names: Sequence[str], rows: Integers) -> dict[str, Any]:
+    """The columns in the scenarios with these numbers. Whole decisions stay whole."""
+    pieces = [
+        values[:, rows[(rows >= first) & (rows < first + values.shape[1])] - first]
+        for first, values in reader.columns(names)
+    ]
+    wide, whole = WideNames(reader.spec), reader.spec.declaration.whole_decisions
+    return {
+        name: pd.array(values, dtype="Int64") if wide.split(name)[0] in whole else values
+        for name, values in zip(names, np.concatenate(pieces, axis=1), strict=True)
+    }
+
+
+def _percent_change(values: Floats, base: float | None) -> Floats:
+    """Over the base's size, so that a rise is positive even at a loss. NaN with no base but 0."""
+    if not base:
+        return np.full(len(values), np.nan)
+    # To the digits that mean anything, so that 0.045 is exactly 10% under 0.05.
+    return np.round(100 * (values - base) / abs(base), 10) + 0.0
