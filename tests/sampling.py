@@ -36,6 +36,17 @@ def drawn(name, kind="uniform", **arguments):
     return Factor(name, "setup_cost", values=Distribution(kind, arguments or {"low": 0, "high": 1}))
 
 
+ANGLES = [drawn(name, low=-np.pi, high=np.pi) for name in "xyz"]
+# Ishigami's partial variances, for a = 7 and b = 0.1: x alone, y alone, and x with z.
+PARTS = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225])
+X, Y, XZ = PARTS / PARTS.sum()
+TRUTH = {"first_order": [X, Y, 0], "total_order": [X + XZ, Y, XZ], "second_order": [0, XZ, 0]}
+
+
+def ishigami(x, y, z):
+    return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
+
+
 def listed(name, *values):
     return Factor(name, "setup_cost", values=Levels(values))
 
@@ -78,6 +89,7 @@ def store_run(folder, spec, profit, *, shipments=1, quantity=1.0, part_size=10**
     policies = pa.record_batch(
         {
             "scenario": np.repeat(np.arange(size), retailers),
+            "retailer": pa.array(spec.retailer_names).take(np.tile(np.arange(retailers), size)),
             "shipments": each_retailer(np.int32(shipments)),
         }
         | dict.fromkeys(_QUANTITIES, each_retailer(quantity))

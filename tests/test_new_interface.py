@@ -13,6 +13,7 @@ FUNCTIONS = {
     ),
     "Parameter": "(*, low=None, high=None, meaning='', per_retailer=False)",
     "Real": "(low, high)",
+    "Results.export": "(self, path, *, overwrite=False)",
     "Simulation.timetable": "(self)",
     "Spec.replace": "(self, **changes)",
     "Whole": "(low, high)",
@@ -38,13 +39,14 @@ CLASSES = {
         "status problems joint_profit manufacturer_profit line_utilization waste best_waste gain "
         "manufacturer_gain shipments cycle_time shipment_quantity retailer_profit retailer_gain"
     ),
-    "Sensitivity": "together",
+    "Sensitivity": "together notes",
     "Solution": "dims coords plan",
     "Spec": "plan words",
 }
 COMMANDS = {
-    "analyze": "--output",
-    "discover": "--where --plot --json",
+    "analyze": "--output --full",
+    "discover": "--where --plot --json --full",
+    "export": "--out --overwrite",
     "run": "--wait",
     "sensitivity": "--full",
     "simulate": "--plan --timetable --full",

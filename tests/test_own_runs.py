@@ -269,6 +269,15 @@ def test_stored_results_are_drawn_and_reported_without_the_model(spec, grid, cli
     assert (outcome.status, "needs a built-in model" in outcome.err) == (2, True)
 
 
+def test_stored_results_are_searched_and_exported_without_the_model(spec, grid, tmp_path):
+    found = jaxinv.discover(grid, "status == invalid")
+    assert (found.box.to_numpy().tolist(), found.density) == ([["setup", -1, -1]], 1)
+    book = pd.read_excel(grid.export(tmp_path / "a.xlsx"), sheet_name=None, engine="calamine")
+    time, count, _ = best(**values_in(spec, pd.DataFrame(index=[0])))
+    np.testing.assert_allclose(book["base_plan"][["T", "n"]].T, np.vstack([time, count]))
+    assert list(book["scenarios"]) == list(grid.to_pandas())
+
+
 def test_the_commands(home, cli, tmp_path):
     shutil.copy(home / "lots.py", tmp_path)
     values = "\n".join(f"{name} = {value}" for name, value in ALONE["chain"].items())

@@ -18,12 +18,13 @@ from jaxinv.analysis.measures.section import Section, headline_outputs, portion
 from jaxinv.analysis.measures.streams import Reader
 from jaxinv.analysis.measures.swings import swings_section
 from jaxinv.analysis.measures.variations import variations_section
+from jaxinv.analysis.wording import run_sentence, units_sentence
 from jaxinv.errors import InputError, JaxinvWarning
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
 from jaxinv.spec.arguments import as_names
 from jaxinv.spec.resolved import SAMPLED_DESIGNS, kept_policy_name
 from jaxinv.store.contents import WideNames
-from jaxinv.store.phrases import counted, listed
+from jaxinv.store.phrases import listed
 from jaxinv.store.reading.results import Results, finished_results
 from jaxinv.store.reading.snapshot import holds_numbers
 
@@ -94,6 +95,7 @@ class Analysis(Displayed):
     swings: pd.DataFrame = field(default_factory=pd.DataFrame)
     first_order: pd.DataFrame = field(default_factory=pd.DataFrame)
     variations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _heading: tuple[str, ...] = ()
 
     def _display(self) -> Display:
         rankings = {
@@ -103,11 +105,8 @@ class Analysis(Displayed):
             "swings": self.swings.filter(["factor", "swing", "lowest_profit", "highest_profit"]),
         }
         risk = self.risk[["output", "mean", "sd", "p05", "p95"]]
-        return Display(
-            [f"Analysis of {counted(self.scenarios, 'scenario')} of a {self.design} design."],
-            {"statuses": self.statuses, "risk": risk, **rankings},
-            self.notes,
-        )
+        tables = {"statuses": self.statuses, "risk": risk, **rankings}
+        return Display(self._heading, tables, self.notes)
 
 
 def analyze(
@@ -164,10 +163,13 @@ def analyze_finished_rows(results: Results, outputs: Sequence[str] | None = None
     """Analyse the rows that there are, of a run that may be unfinished."""
     with ThreadPoolExecutor() as pool, contextlib.closing(Reader(results)) as reader:
         sections = [_status_section(results.status_counts), *_measure(reader, outputs, pool)]
+    spec = results.spec
+    about = f"Analysis of {run_sentence(spec, len(results))} {units_sentence(spec)}"
     return Analysis(
-        design=results.spec.sweep.design,
+        _heading=(spec.words.title, about),
+        design=spec.sweep.design,
         scenarios=len(results),
-        kept_policy=kept_policy_name(results.spec) if results.spec.output.regret else "",
+        kept_policy=kept_policy_name(spec) if spec.output.regret else "",
         notes=(
             *results.manifest.doubts[:1],
             *(note for section in sections for note in section.notes),

@@ -12,7 +12,7 @@ _WIDTH, _ROWS_SHOWN, _NOTES_SHOWN = 80, 8, 4
 
 
 class Display(NamedTuple):
-    """What is shown: sentences, then the top of some tables under their attributes' names."""
+    """What is shown: sentences, if not empty, then the top of some tables under their names."""
 
     sentences: Sequence[str]
     tables: Mapping[str, pd.DataFrame]
@@ -59,7 +59,7 @@ class Displayed:
             for name, value in public_fields(self).items()
             if isinstance(value, pd.DataFrame) and len(value)
         ]
-        return sentences, tops, [*closing, f"Tables: {', '.join(filled)}"]
+        return list(filter(None, sentences)), tops, [*closing, f"Tables: {', '.join(filled)}"]
 
 
 def public_fields(result: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.analysis.switches import SIDES, switch_points
+from jaxinv.analysis.wording import unit_after
 from jaxinv.errors import warn
 from jaxinv.model.naming import at_retailer
 from jaxinv.model.protocol import Columns, Optimum
@@ -50,6 +51,8 @@ class Sensitivity(Displayed):
     A user's own model has its real decisions and its outputs in `policy`, and its whole decisions
     in place of `shipments`. If it has none, an `event` is any change of status, such as
     "at_bound". With no retailers, there is no `retailer` column.
+
+    `notes` repeats any warning, and says what a `status` other than "optimal" means.
     """
 
     model: str
@@ -59,13 +62,12 @@ class Sensitivity(Displayed):
     policy: pd.DataFrame
     switch_points: pd.DataFrame
     together: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
+    _heading: tuple[str, ...] = ()
 
     def _display(self) -> Display:
-        profit = plain_number(self.joint_profit)
-        return Display(
-            [f"The best joint profit under {self.model} is {profit} ({self.status})."],
-            {"profit": self.profit, "together": self.together},
-        )
+        tables = {"profit": self.profit, "together": self.together}
+        return Display(self._heading, tables, self.notes)
 
 
 def sensitivity(spec: SpecSource) -> Sensitivity:
@@ -86,8 +88,13 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
         else "Change the base case, or the model's bounds and constraints."
     )
     base = base_optimum(spec, solver, needed_by="sensitivity", remedy=remedy)
+    status = STATUS_NAMES[base.scenarios["status"][0]]
+    notes = [f"The status {status} means: {declaration.meaning_of(status)}."] * (
+        status != "optimal"
+    )
     if doubt := doubt_about_base_case(spec, solver):
         warn(doubt)
+        notes.append(doubt)
     joint_profit = float(base.scenarios["joint_profit"][0])
 
     slopes = solver.slopes(base_values(spec), base)
@@ -96,6 +103,7 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
     in_full = not declaration.is_coupled or len(spec.channels) <= _MOST_COUPLED
     if not in_full:
         warn(_TOO_MANY_COUPLED)
+        notes.append(_TOO_MANY_COUPLED)
     elif declaration.is_coupled:
         policy = _with_other_retailers(spec, policy, slopes, base)
     profit = channels.groupby("parameter", sort=False, as_index=False).agg(
@@ -120,9 +128,15 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
             "parameter", key=lambda names: names.map(rank), kind="stable", ignore_index=True
         )
 
+    earned = plain_number(joint_profit) + unit_after(spec, "joint_profit")
     return Sensitivity(
+        _heading=(
+            spec.words.title,
+            f"The best joint profit under {declaration.name} is {earned} ({status}).",
+        ),
+        notes=tuple(notes),
         model=declaration.name,
-        status=STATUS_NAMES[base.scenarios["status"][0]],
+        status=status,
         joint_profit=joint_profit,
         profit=ranked(profit),
         policy=ranked(policy),

@@ -14,6 +14,7 @@ import typer
 from jaxinv.cli import (
     analyze,
     discover,
+    export,
     init,
     paper,
     plot,
@@ -42,6 +43,7 @@ app.command()(discover.discover)
 app.command()(paper.paper)
 app.command()(report.report)
 app.command()(plot.plot)
+app.command()(export.export)
 app.command()(simulate.simulate)
 
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import jaxinv
-from jaxinv.cli.options import AsJson
-from jaxinv.cli.terminal import note, say, say_rows_left_out, say_wrapped, show_json, show_table
+from jaxinv.cli.options import AsJson, Full
+from jaxinv.cli.screen import Screen, show_within_screen
+from jaxinv.cli.terminal import note, say_wrapped, show_json
 from jaxinv.store.phrases import percent
 
 if TYPE_CHECKING:
@@ -18,10 +19,9 @@ if TYPE_CHECKING:
 
     from jaxinv.analysis.discovery.discover import Discovery
 
-_DRIVERS_SHOWN = 12
 # The boxes shown beside the best: the densest that covers each of these shares.
 _COVERAGES_SHOWN = (1, 0.95, 0.9, 0.75, 0.5, 0.25)
-_LIMIT_WIDTH, _LIMIT_LINES = 44, 30
+_LINES_FOR_EACH_ROW = 3
 
 
 def discover(
@@ -37,6 +37,7 @@ def discover(
         Path | None, typer.Option(metavar="FILE", help="Also draw it, as a .png, .svg or .pdf.")
     ] = None,
     as_json: AsJson = False,
+    full: Full = False,
 ) -> None:
     """Find where a run fails, or meets any other condition, as limits on a few factors."""
     from jaxinv.analysis.display import public_fields
@@ -49,41 +50,45 @@ def discover(
     if as_json:
         show_json(public_fields(found))
     else:
-        _show(found)
+        show_within_screen(lambda screen: _show(found, screen), full=full)
     if plot is not None:
         save_figure(lambda ax: jaxinv.plot_discovery(found, ax=ax), plot, "plot")
         note(f"Wrote {plot}")
 
 
-def _show(found: Discovery) -> None:
-    say_wrapped(found.sentence)
+def _show(found: Discovery, screen: Screen) -> None:
+    say_wrapped(f"{found._title}\n\n{found.sentence}".lstrip())
     if len(found.box):
-        say("\nWider and narrower limits. Coverage is the share of the chosen scenarios within")
-        say("them, and density the share of those within that are chosen. * is the best.")
-        show_table(["", "limits", "coverage", "density", "scenarios"], _trade_off(found), labels=2)
-    if found.drivers["first_order"].notna().any():
-        say("\nHow much each factor alone explains of which scenarios are chosen")
-        drivers = found.drivers.head(_DRIVERS_SHOWN).itertuples(index=False)
-        show_table(["factor", "share"], [(name, f"{share:.1%}") for name, share in drivers])
-        say_rows_left_out(len(found.drivers), _DRIVERS_SHOWN)
-    if found.notes:
-        say("\nNotes")
-    for text in found.notes:
-        say_wrapped(f"- {text}")
+        lines = _trade_off(found, None if screen.full else _LINES_FOR_EACH_ROW * screen.rows)
+        screen.table(
+            "Wider and narrower limits. Coverage is the share of the chosen scenarios within "
+            "them, and density the share of those within that are chosen. * is the best.",
+            ["", "limits", "coverage", "density", "scenarios"],
+            lines,
+            labels=2,
+            most=len(lines),
+        )
+    drivers = found.drivers.dropna().itertuples(index=False)
+    screen.table(
+        "How much each factor alone explains of which scenarios are chosen",
+        ["factor", "share"],
+        [(name, f"{share:.1%}") for name, share in drivers],
+    )
+    screen.notes(found.notes)
 
 
-def _trade_off(found: Discovery) -> list[list[object]]:
-    """A line for each limit of a few boxes."""
+def _trade_off(found: Discovery, most_lines: int | None) -> list[list[object]]:
+    """A line for each limit of a few boxes, or of all."""
     boxes = found.trajectory
-    best = boxes.index[(boxes["coverage"] == found.coverage) & (boxes["density"] == found.density)][
-        0
-    ]
-    densest = [boxes["density"][boxes["coverage"] >= share].idxmax() for share in _COVERAGES_SHOWN]
-    shown = list(dict.fromkeys([best, *densest]))[: max(_LIMIT_LINES // len(found.box), 1)]
+    is_best = (boxes["coverage"] == found.coverage) & (boxes["density"] == found.density)
+    best, shown = is_best.idxmax(), list(boxes.index)
+    if most_lines:
+        densest = [boxes["density"][boxes["coverage"] >= at].idxmax() for at in _COVERAGES_SHOWN]
+        shown = list(dict.fromkeys([best, *densest]))[: max(most_lines // len(found.box), 1)]
     rows: list[list[object]] = []
     for position in sorted(shown):
         box = boxes.loc[position]
-        first, *rest = _limits(box, found) or ["none"]
+        first, *rest = list(_limits(box, found)) or ["none"]
         shares = [percent(box[share], 0) for share in ("coverage", "density")]
         rows.append(["*" * int(position == best), first, *shares, int(box["scenarios"])])
         rows += [["", f"  {limit}", "", "", ""] for limit in rest]
@@ -92,7 +97,6 @@ def _trade_off(found: Discovery) -> list[list[object]]:
 
 def _limits(box: pd.Series, found: Discovery) -> Iterator[str]:
     from jaxinv.analysis.display import plain_number
-    from jaxinv.report.labels import shortened
 
     whole_run = found.trajectory.iloc[0]
     for name in found.box["factor"]:
@@ -109,4 +113,4 @@ def _limits(box: pd.Series, found: Discovery) -> Iterator[str]:
                 limit = f"<= {high}"
             case _:
                 limit = f"{low} to {high}"
-        yield f"{shortened(name, _LIMIT_WIDTH - len(limit))} {limit}"
+        yield f"{name} {limit}"

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from jaxinv.analysis.sensitivity import Sensitivity
     from jaxinv.model.declaration import Declaration
 
-# Four tables of so many rows fit a screen.
-_MOST_ROWS = 10
+# Four tables of so many rows, and a short one, fit a screen.
+_MOST_ROWS, _MOST_TOGETHER = 10, 4
 # With more results than this side by side, there is room for their elasticities alone.
 _MOST_WITH_DERIVATIVES = 3
 
@@ -39,23 +39,30 @@ def sensitivity(
 ) -> None:
     """Rank the parameters by their effect on the base case, and find where its policy switches."""
     spec = base_case(spec_file, model, assignments)
+    from jaxinv.analysis.display import public_fields  # loads pandas
+
     found = jaxinv.sensitivity(spec)
     if as_json:
-        show_json(vars(found))
+        show_json(public_fields(found))
         return
     say_title(spec)
     profit = cell_text(found.joint_profit)
     say_wrapped(f"The best joint profit under {found.model} is {profit} ({found.status}).")
     say("An elasticity is the percent change for 1% more of the parameter.")
     _show("Joint profit", found.profit, full)
+    if len(spec.retailer_names) > 1:
+        title = "Joint profit, with a parameter scaled at all retailers together"
+        _show(title, found.together.drop(columns="value"), full, most=_MOST_TOGETHER)
     if spec.declaration.sloped_columns:
         _show_policy(found, spec.declaration, full)
     _show_switches(found, spec.declaration, full)
     _show_overloads(found, full)
 
 
-def _show(title: str, table: pd.DataFrame, full: bool, labels: int = 1) -> None:
-    shown = table if full else table.head(_MOST_ROWS)
+def _show(
+    title: str, table: pd.DataFrame, full: bool, labels: int = 1, most: int = _MOST_ROWS
+) -> None:
+    shown = table if full else table.head(most)
     say_wrapped(f"\n{title}")
     show_table(list(shown), shown.itertuples(index=False), labels=labels)
     if hidden := len(table) - len(shown):

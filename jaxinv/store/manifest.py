@@ -64,6 +64,7 @@ class Manifest(_Record):
     `fingerprint` is repeated in every part, which ties the part to this run. `sample_check` holds
     the factors of a few sampled scenarios, by which a change in the random stream is noticed.
     `description` is the part of the spec that changes no result, and follows the latest command.
+    An own model's run also has `base_case`, with the best policy there.
     """
 
     created_by: str = _CREATOR

@@ -10,7 +10,7 @@ from pathlib import Path
 from jaxinv.errors import JaxinvError, how_to_resume, option, warn
 from jaxinv.solver.compiled import DeviceFullError
 from jaxinv.spec.document import from_document, to_document
-from jaxinv.spec.resolved import Spec, scenario_count
+from jaxinv.spec.resolved import Spec, base_values, scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
 from jaxinv.store.manifest import Manifest, Sitting, in_format_of
 from jaxinv.store.parts import Part, remove_parts
@@ -25,7 +25,7 @@ from jaxinv.sweep.job import Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
 from jaxinv.sweep.regret import policy_to_keep
-from jaxinv.sweep.solvers import solver_for
+from jaxinv.sweep.solvers import base_case_document, solver_for
 
 # Often enough for whoever watches the manifest, and seldom enough to cost nothing.
 _RECORD_SECONDS = 10
@@ -72,6 +72,8 @@ def fill_folder(
             if gaps and (doubt := doubt_about_sample(spec, solver, design, share)):
                 ledger.add_doubt(doubt)
                 warn(doubt)
+            if gaps and not spec.declaration.is_built_in:
+                ledger.add_base_case(base_case_document(spec, solver.solve(base_values(spec))))
 
             inputs = frozenset([*(f.column for f in spec.sweep.factors), *spec.sweep.keep])
             destination = Destination(folder, staging, manifest.fingerprint, inputs)

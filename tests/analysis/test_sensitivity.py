@@ -1,4 +1,3 @@
-import dataclasses
 import json
 
 import numpy as np
@@ -114,9 +113,27 @@ def test_a_spec_may_be_given_by_its_path(found):
     assert jaxinv.sensitivity(EXAMPLE.path).profit.equals(found.profit)
 
 
+def test_a_parameter_at_all_retailers_together_matches_differences(found, cli):
+    assert found.together["parameter"][0] == "demand"
+    assert len(found.together) == len(EXAMPLE.retailer_values)
+    for name, _, derivative, elasticity in found.together.itertuples(index=False):
+        scaled = np.outer([1 - 1e-4, 1 + 1e-4], EXAMPLE.retailer_values[name])
+        retailers = EXAMPLE.retailers.replace(**{name: scaled})
+        ends = jaxinv.solve(EXAMPLE.chain, retailers, model=EXAMPLE.model).joint_profit
+        assert derivative == pytest.approx(np.diff(ends)[0] / 2e-4, rel=1e-5)
+        assert elasticity == pytest.approx(derivative / found.joint_profit)
+    assert "\ndemand  " in cli("sensitivity", EXAMPLE.path).out
+
+
+def test_it_shows_itself_briefly(found):
+    assert repr(found).startswith("The best joint profit under paper_tables is 156,860 (optimal).")
+    assert len(repr(found).splitlines()) < 30
+    assert found._repr_html_().count("<table") == 2
+
+
 def test_the_command(cli, found):
     document = json.loads(cli("sensitivity", EXAMPLE.path, "--json").out)
-    assert list(document) == [field.name for field in dataclasses.fields(found)]
+    assert list(document) == [name for name in vars(found) if not name.startswith("_")]
     assert list(document["switch_points"][0]) == list(found.switch_points)
     assert document["switch_points"][0]["switch_point"] is None
     assert "r1: n 13 to 12" in cli("sensitivity", EXAMPLE.path).out

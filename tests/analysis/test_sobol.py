@@ -10,17 +10,16 @@ from jaxinv.analysis.analyze import analyze, analyze_finished_rows
 from jaxinv.analysis.measures import indices
 from jaxinv.analysis.measures.sobol import sobol_indices
 from jaxinv.store.reading.results import open_results
-from tests.sampling import drawn, example_spec, inputs, salib_indices, store_run
-
-ANGLES = [drawn(name, low=-np.pi, high=np.pi) for name in "xyz"]
-# Ishigami's partial variances, for a = 7 and b = 0.1: x alone, y alone, and x with z.
-PARTS = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225])
-X, Y, XZ = PARTS / PARTS.sum()
-TRUTH = {"first_order": [X, Y, 0], "total_order": [X + XZ, Y, XZ], "second_order": [0, XZ, 0]}
-
-
-def ishigami(x, y, z):
-    return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
+from tests.sampling import (
+    ANGLES,
+    TRUTH,
+    drawn,
+    example_spec,
+    inputs,
+    ishigami,
+    salib_indices,
+    store_run,
+)
 
 
 def saltelli(samples, factors=ANGLES, **options):
@@ -67,7 +66,7 @@ def test_every_output_agrees_with_salib_though_parts_cut_through_points(tmp_path
     profit = 157_000 + ishigami(x, y, z)
     run = store_run(tmp_path, spec, profit, shipments=shipments, quantity=quantity, part_size=997)
     analysis = analyze(run)
-    outputs = {"joint_profit": profit}
+    outputs = {"joint_profit": profit, "manufacturer_profit": profit}
     for place, name in enumerate(spec.retailer_names):
         outputs[f"shipments_at_{name}"] = shipments[:, place].astype(float)
         outputs[f"shipment_quantity_at_{name}"] = quantity[:, place]
@@ -137,7 +136,7 @@ def test_rounding_noise_is_not_taken_for_sensitivity(tmp_path):
     analysis = analyze(run)
     assert list(of(analysis)["effect"]) == ["some", "none", "none"]
     assert said(analysis, "No effect on joint_profit at any point: y, z.")
-    constant = analysis.indices.query("output != 'joint_profit'")
+    constant = analysis.indices.query("output.str.startswith('shipment')")
     assert set(constant["effect"]) == {"constant output"}
     assert (constant.select_dtypes("float") == 0).all(axis=None)
     assert said(analysis, "Constant output: shipments_at_r1, shipments_at_r2, shipment_quantity")
@@ -165,7 +164,10 @@ def test_intervals_too_wide_to_rank_are_named(tmp_path):
     analysis = analyze(store_run(tmp_path, spec, x + 1.05 * y, quantity=(x + z)[:, None]))
     assert said(analysis, "For joint_profit, the intervals are too wide to rank")
     assert not said(analysis, "against z")
-    assert said(analysis, "For shipment_quantity_at_r1, shipment_quantity_at_r2, the intervals")
+    assert said(
+        analysis, "For shipment_quantity_at_r1, shipment_quantity_at_r2, manufacturer_profit"
+    )
+    assert said(analysis, "the intervals are too wide to rank some")
 
 
 def test_rows_out_of_order_are_refused(tmp_path):
@@ -200,6 +202,6 @@ def test_when_indices_would_not_fit_the_first_retailers_are_kept(tmp_path, monke
     spec = saltelli(64, retailers=5)
     x, y, z = inputs(spec)
     analysis = analyze(store_run(tmp_path, spec, x, quantity=np.column_stack([x, y, z, z, z])))
-    assert analysis.indices["output"].nunique() == 5
+    assert analysis.indices["output"].nunique() == 6
     assert list(of(analysis, "shipment_quantity_at_r2")["effect"]) == ["none", "some", "none"]
     assert said(analysis, "only the first 2 of the 5 retailers")

@@ -63,7 +63,8 @@ def test_a_transfer_price_has_no_effect_on_a_chain_whose_books_balance(cli, run)
     transfer = 'wholesale_price = { dist = "uniform", low = 5, high = 45 }'
     folder = run(f'model = "balanced"\n{SALTELLI}{UNCERTAIN}{transfer}')
     analysis = jaxinv.analyze(folder)
-    assert "some" not in set(analysis.indices.query("factor == 'wholesale_price'")["effect"])
+    moved = analysis.indices.query("factor == 'wholesale_price' and effect == 'some'")
+    assert list(moved["output"]) == ["manufacturer_profit"]
     out = cli("analyze", folder).out
     assert "No effect on joint_profit at any point: wholesale_price." in out
     assert "No effect on joint_profit, by its derivatives: wholesale_price." in out
@@ -91,7 +92,8 @@ def test_long_tables_are_cut_and_names_stay_text(cli, tmp_path):
     out = cli("analyze", tmp_path).out
     assert "[red]x" in out
     assert "\x1b" not in out
-    assert "and 162 more, which --json lists" in out
+    assert "--full shows 100 more results" in out
+    assert "shipment_quantity_at_r50" in cli("analyze", tmp_path, "--full").out
 
 
 def test_a_folder_that_is_no_run_is_wrong_input(cli, tmp_path):

@@ -1,11 +1,14 @@
 import json
 import pickle
+from collections import Counter
 
 import pytest
 
 from jaxinv import InputError, JaxinvWarning, load_spec
 from jaxinv.spec.document import from_document, to_document
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Output, Range, scenario_count
+from jaxinv.store.manifest import format_for
+from tests.sampling import inputs
 from tests.specs import refusal
 
 UNIFORM = "{ dist = 'uniform', low = 1, high = 2 }"
@@ -194,3 +197,50 @@ def test_a_doubtful_sweep_is_read_with_a_warning(sweep, text, expected):
     with pytest.warns(JaxinvWarning, match=expected) as caught:
         load_spec(sweep(text))
     assert [warning.filename for warning in caught] == [__file__]
+
+
+SALTELLI = f"design = 'saltelli'\nsamples = 8\n{THREE}"
+
+
+def discrete(keys):
+    return f"design = 'sobol'\nsamples = 1024\nvary.S = {{ dist = 'discrete', {keys} }}"
+
+
+@pytest.mark.parametrize(
+    ("keys", "counts"),
+    [
+        ("values = [500, 300, 400], weights = [3, 0, 1]", {400: 256, 500: 768}),
+        ("values = [1.2, 1, 1.2, 0.8], relative = true", {400: 256, 500: 256, 600: 512}),
+    ],
+)
+def test_discrete_values_are_drawn_by_their_weights(sweep, keys, counts):
+    assert Counter(inputs(load_spec(sweep(discrete(keys))))[0].tolist()) == counts
+
+
+def test_groups_and_discrete_values_are_stored_in_format_2(sweep):
+    grouped = load_spec(sweep(f"{SALTELLI}groups = {{ costs = ['u', 'setup_cost'] }}"))
+    assert (grouped.sweep.indexed, scenario_count(grouped)) == (["costs", "demand_at_r1"], 8 * 4)
+    assert grouped.replace(chain={"S": 600}).sweep == grouped.sweep
+    for spec in (grouped, load_spec(sweep(discrete("values = [1, 2]")))):
+        assert from_document(json.loads(json.dumps(to_document(spec)))) == spec
+        assert format_for(spec) == 2
+    assert format_for(load_spec(sweep(SALTELLI))) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (SALTELLI + "groups.a = ['setup_cots']", "Did you mean 'setup_cost'"),
+        (SALTELLI + "groups = { a = ['S'], b = ['setup_cost'] }", "already in the group"),
+        (SALTELLI + "groups.a = []", "must list factors"),
+        (SALTELLI + "groups.setup_cost = ['u']", "also a factor"),
+        (RANDOM + THREE + "groups.a = ['S']", "saltelli"),
+        (discrete("values = []"), "empty"),
+        (discrete("values = [1, 2], weights = [1]"), "Give each value one"),
+        (discrete("values = [1, 2], weights = [0, 0]"), "all 0"),
+        (discrete("values = [1, 2], weights = [2, -1]"), "weights"),
+    ],
+)
+def test_bad_groups_and_discrete_values_are_refused(sweep, text, words):
+    with pytest.raises(InputError, match=words):
+        load_spec(sweep(text))

@@ -8,7 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv.analysis.display import plain_number
+from jaxinv.analysis.wording import name_in_words, unit_after
 from jaxinv.errors import InputError, option
+from jaxinv.spec.resolved import Spec
 from jaxinv.store.contents import WideNames
 from jaxinv.store.phrases import joined, listed
 from jaxinv.store.reading.filters import Condition, Filter, condition_lists
@@ -44,14 +46,16 @@ def as_filter(results: Snapshot, where: Any) -> Filter:
     return where
 
 
-def in_words(where: Filter) -> str:
+def in_words(spec: Spec, where: Filter) -> str:
     """Such as "regret is above 500 and status is optimal"."""
     if isinstance(where, pc.Expression):
         return f"{where} holds"
-    return ", or ".join(
-        joined([f"{name} {_WORDS[operator]} {_shown(value)}" for name, operator, value in each])
-        for each in condition_lists(where)
-    )
+
+    def phrase(name: str, operator: str, value: Any) -> str:
+        subject = listed([name_in_words(spec, name)])
+        return f"{subject} {_WORDS[operator]} {_shown(value)}{unit_after(spec, name)}"
+
+    return ", or ".join(joined([phrase(*one) for one in each]) for each in condition_lists(where))
 
 
 def tested_columns(where: Filter) -> list[str]:

@@ -14,8 +14,9 @@ from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.analysis.measures.first_order import FirstOrder, first_order_caveats
 from jaxinv.analysis.measures.section import portion, ranked
 from jaxinv.analysis.measures.streams import Reader
+from jaxinv.analysis.wording import name_in_words, unit_after
 from jaxinv.errors import InputError, option
-from jaxinv.spec.resolved import Factor, Floats, Integers
+from jaxinv.spec.resolved import Factor, Floats, Integers, Spec
 from jaxinv.store.phrases import counted, joined, listed, percent
 from jaxinv.store.reading.filters import Filter
 from jaxinv.store.reading.results import Results, finished_results
@@ -62,9 +63,11 @@ class Discovery(Displayed):
     notes: tuple[str, ...]
     # For the plot: some scenarios' values of the leading factors, indexed by being chosen.
     _dots: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _title: str = ""
 
     def _display(self) -> Display:
-        return Display([self.sentence], {"box": self.box, "drivers": self.drivers}, self.notes)
+        tables = {"box": self.box, "drivers": self.drivers}
+        return Display([self._title, self.sentence], tables, self.notes)
 
 
 def discover(
@@ -104,7 +107,7 @@ def discover(
     best = int(table["harmonic_mean"].argmax())
     limits = {factor: boxes[best][factor] for factor in order if factor in boxes[best]}
     coverage, density, score = table.loc[best, ["coverage", "density", "harmonic_mean"]]
-    condition = conditions.in_words(where)
+    condition = conditions.in_words(spec, where)
     box = [(names[factor], *_within_run(limits, factor, extent)) for factor in limits]
     shown = [*limits, *(factor for factor in order if factor not in limits)][:2]
     return Discovery(
@@ -122,6 +125,7 @@ def discover(
             *_notes(reader, where, extent.chosen, score if limits else 1),
             *first_order_caveats(spec, indices),
         ),
+        _title=spec.words.title,
         _dots=_dots(sample, limits, {factor: names[factor] for factor in shown}),
     )
 
@@ -137,7 +141,7 @@ def _nothing_to_find(reader: Reader, where: Filter, chosen: int) -> InputError:
         counts = [f"{count:,} {name}" for name, count in reader.results.status_counts.items()]
         facts.append(f"The statuses are {joined(counts)}. ")
     return InputError(
-        f"The condition that {conditions.in_words(where)} picks {how_many} "
+        f"The condition that {conditions.in_words(reader.spec, where)} picks {how_many} "
         f"{reader.scenarios:,} in the run. {''.join(facts)}Give {option('where')} a condition "
         "that some scenarios meet, but not all."
     )
@@ -196,8 +200,8 @@ def _sentence(
     whom, overall = f"{counted(chosen, 'scenario')} in which {condition}", chosen / reader.scenarios
     if not limits:
         return f"No limit on a factor sets apart the {whom} ({percent(overall, 0)} of all)."
-    factors = reader.spec.sweep.factors
-    where = joined([_limit_in_words(factors[factor], *ends) for factor, ends in limits.items()])
+    spec, factors = reader.spec, reader.spec.sweep.factors
+    where = joined([_limit_in_words(spec, factors[at], *ends) for at, ends in limits.items()])
     who = f"{percent(coverage, 0)} of the {whom} have"
     if chosen == 1:
         who = f"The one scenario in which {condition} has"
@@ -208,21 +212,24 @@ def _sentence(
     )
 
 
-def _limit_in_words(factor: Factor, low: float, high: float) -> str:
-    name = listed([factor.parameter if factor.is_scale else factor.column])
-    times = " times its base" * factor.is_scale
+def _limit_in_words(spec: Spec, factor: Factor, low: float, high: float) -> str:
+    name = listed([name_in_words(spec, factor.parameter if factor.is_scale else factor.column)])
+    unit = " times its base" if factor.is_scale else unit_after(spec, factor.column)
     if math.isinf(low) and math.isinf(high):
         return f"{name} changed"
     if math.isinf(high):
-        return f"{name} at least {plain_number(low)}{times}"
+        return f"{name} at least {plain_number(low)}{unit}"
     if math.isinf(low):
-        return f"{name} at most {plain_number(high)}{times}"
+        return f"{name} at most {plain_number(high)}{unit}"
     if low == high:
-        return f"{name} at {plain_number(low)}{times}"
-    return f"{name} from {plain_number(low)} to {plain_number(high)}{times}"
+        return f"{name} at {plain_number(low)}{unit}"
+    return f"{name} from {plain_number(low)} to {plain_number(high)}{unit}"
 
 
 def _notes(reader: Reader, where: Filter, chosen: int, score: float) -> Iterator[str]:
+    if where is conditions.NOT_OPTIMAL:
+        counts = [f"{n:,} {name}" for name, n in reader.status_counts.items() if name != "optimal"]
+        yield f"The chosen scenarios are {joined(counts)}."
     for name, nulls, _, _ in _tested_numbers(reader, where):
         if nulls:
             yield (

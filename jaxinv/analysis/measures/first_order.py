@@ -148,7 +148,7 @@ def first_order_section(reader: Reader, outputs: Sequence[str]) -> Section:
     notes = first_order_caveats(reader.spec, indices)
     if constant := [name for at, name in enumerate(outputs) if indices.is_constant(at)]:
         notes.append(f"Constant output, whose first-order indices are 0: {listed(constant)}.")
-    if any(0 < indices.rows_of(at) < indices.rows for at in range(len(outputs))):
+    if any(_LEAST_ROWS <= indices.rows_of(at) < indices.rows for at in range(len(outputs))):
         notes.append(
             "First-order indices leave out the scenarios with no value, and so miss a factor's "
             "part in making those fail. Scenario discovery shows that."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import importlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -65,6 +66,18 @@ class Results(Snapshot):
         from jaxinv.store.reading.conversions import to_dataset
 
         return to_dataset(self, columns, filter)
+
+    def export(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write a finished run as one file, in the format that its name asks for. Returns the path.
+
+        A `.xlsx` holds the inputs, the base plan, the analysis tables and the scenarios. A `.csv`
+        holds the scenarios, and a `.tex` the analysis tables. The file appears whole or not at all.
+
+        Raises InputError if it exists, unless `overwrite` is set. Warns of whatever does not fit.
+        """
+        # By name, as the public functions are found: that package builds on this one.
+        exporting = importlib.import_module("jaxinv.export.exporting")
+        return exporting.export(self, path, overwrite=overwrite)
 
     def __repr__(self) -> str:
         lines = [f"  {name:<10} {text}" for name, text in self._facts().items()]

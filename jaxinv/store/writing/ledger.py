@@ -38,6 +38,7 @@ class Ledger:
         self._clock_at_start = time.monotonic()
         self._known: list[Part] = []
         self._written = 0
+        self._extras: dict[str, object] = {}
 
     def begin(self, sample_check: dict[int, list[float]], *, overwrite: bool) -> Manifest:
         """The manifest of the run to continue, or a new one, in a folder cleared for it."""
@@ -90,6 +91,10 @@ class Ledger:
         """Keep a warning about this sitting's scenarios, for whoever analyses them."""
         self._sitting = self._sitting.model_copy(update={"doubt": doubt})
 
+    def add_base_case(self, optimum: object) -> None:
+        """Keep an own model's best policy in the base case, which its results cannot solve for."""
+        self._extras["base_case"] = optimum
+
     def record(self) -> Manifest:
         """Bring the manifest up to date with the parts, including those of other shards."""
         self.survey(read_manifest(self._folder))  # the slow first look, while others may pass
@@ -102,6 +107,7 @@ class Ledger:
                     scenarios=total, stored=survey.stored, complete=survey.is_complete(total)
                 ),
                 "status_counts": survey.status_counts,
+                **self._extras,
             }
             if self._written:
                 changes["history"] = tuple(self._with_this_sitting(stored.history))

@@ -1,0 +1,55 @@
+"""The scenarios as a CSV file."""
+
+import codecs
+import itertools
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from jaxinv.export.scenarios import scenario_rows
+from jaxinv.store.reading.results import Results
+from jaxinv.store.reading.snapshot import read_batches
+
+# What a spreadsheet would take for a formula, even in quotes.
+_FORMULA = r"^(\s*[=+\-@])"
+# It takes a signed number for that number, which does no harm.
+_NUMBER = r"^[+-](\d+\.?\d*|\.\d+)$"
+
+
+def write_csv(results: Results, path: Path) -> list[str]:
+    """A row for each scenario, however many there are. Numbers keep every digit."""
+    pieces = scenario_rows(results)
+    first = next(pieces)
+    headers = kept_as_text(pa.array(first.column_names)).to_pylist()
+    with path.open("wb") as file:
+        if not ("".join(headers).isascii() and _has_ascii_labels(results)):
+            file.write(codecs.BOM_UTF8)  # without which Excel garbles them
+        for piece in itertools.chain([first], pieces):
+            columns = [kept_as_text(each) if _is_text(each) else each for each in piece.columns]
+            options = csv.WriteOptions(include_header=piece is first)
+            csv.write_csv(pa.table(columns, names=headers), file, options)
+    return []
+
+
+def kept_as_text(cells: pa.Array) -> pa.Array:
+    """The cells, with an apostrophe before any that a spreadsheet would run as a formula."""
+    is_formula = pc.match_substring_regex(cells, _FORMULA)
+    if not pc.any(is_formula).as_py():
+        return cells
+    guarded = pc.replace_substring_regex(cells, _FORMULA, r"'\1")
+    return pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, guarded)
+
+
+def _is_text(column: pa.Array) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def _has_ascii_labels(results: Results) -> bool:
+    labels = results.spec.sweep.keep
+    return not labels or all(
+        pc.all(pc.string_is_ascii(column), min_count=0).as_py()
+        for batch in read_batches(results, "scenarios", labels)
+        for column in filter(_is_text, batch.columns)
+    )

@@ -1,0 +1,92 @@
+"""What an export holds beside the scenarios: the inputs, the base plan and the analysis."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.wording import TITLES
+from jaxinv.spec.factors import factor_keys
+from jaxinv.spec.resolved import Spec, base_level, base_values
+from jaxinv.store.reading.results import Results
+
+_TODAYS_TOTALS = ("status", "joint_profit", "manufacturer_profit", "line_utilization")
+_TODAYS_POLICY = ("shipments", "cycle_time", "shipment_quantity", "retailer_profit")
+
+
+class Table(NamedTuple):
+    """A table under a short name, and a title that says what it holds."""
+
+    name: str
+    title: str
+    rows: pd.DataFrame
+
+
+def analysis_tables(analysis: Analysis) -> Iterator[Table]:
+    """Those that apply to the run, under their attributes' names, with `variations` first."""
+    for name, title in TITLES.items():
+        if len(rows := getattr(analysis, name)):
+            if name in ("policies", "shipments"):  # a policy is a tuple, and a cell holds text
+                rows = rows.apply(lambda cells: cells.map(_listed) if cells.dtype == "O" else cells)
+            yield Table(name, title, rows)
+
+
+def input_tables(spec: Spec) -> Iterator[Table]:
+    """The base case's parameters, and what the sweep varies."""
+    parameters, sweep = spec.declaration.parameters, spec.sweep
+    if chain := [(name, at, parameters[name].meaning) for name, at in spec.chain_values.items()]:
+        rows = pd.DataFrame(chain, columns=["parameter", "value", "meaning"])
+        yield Table("inputs", "The base case's parameters", rows)
+    if spec.retailer_names:
+        plan = {f"plan_{name}": values for name, values in (spec.plan or {}).items()}
+        rows = pd.DataFrame({"name": spec.retailer_names, **spec.retailer_values, **plan})
+        yield Table("retailers", "Each retailer's parameters in the base case", rows)
+    if sweep.factors:
+        groups = {column: name for name, columns in sweep.groups for column in columns}
+        rows = pd.DataFrame(
+            {"factor": factor.column, "base": base_level(spec, factor)}
+            | ({"group": groups.get(factor.column)} if groups else {})
+            | {key: _listed(value) for key, value in keys.items()}
+            for factor in sweep.factors
+            for keys in factor_keys([factor]).values()
+        )
+        yield Table("factors", "What the run varies, with the spec's keys", rows)
+    if sweep.correlation:
+        rows = pd.DataFrame(sweep.correlation, columns=["factor", "other_factor", "correlation"])
+        yield Table("correlations", "The rank correlations of the factors", rows)
+
+
+def base_plan_tables(results: Results) -> Iterator[Table]:
+    """The base case's best policy and its totals, beside today's plan if the spec has one."""
+    spec = results.spec
+    # An own model's is stored, since its results open without it.
+    best, today = getattr(results.manifest, "base_case", None), None
+    if spec.declaration.is_built_in:
+        best, today = _solved(spec)
+    if best is None:
+        return
+    policy, totals = pd.DataFrame(best["retailers"]), pd.Series(best["scenarios"], dtype=object)
+    if spec.retailer_names:
+        policy.insert(0, "retailer", spec.retailer_names)
+    sums = pd.DataFrame({"result": totals.index, "best": totals.to_numpy()})
+    if today:
+        policy = policy.assign(**{f"plan_{name}": getattr(today, name) for name in _TODAYS_POLICY})
+        sums["plan"] = sums["result"].map({name: getattr(today, name) for name in _TODAYS_TOTALS})
+    beside = ", beside today's plan" * bool(today)
+    yield Table("base_plan", f"The best policy in the base case{beside}", policy)
+    yield Table("base_totals", f"What that policy earns{beside}", sums)
+
+
+def _solved(spec: Spec) -> tuple[dict[str, Any], Any]:
+    from jaxinv.analysis.today import compare_plan  # these load JAX
+    from jaxinv.sweep.solvers import base_case_document, solver_for
+
+    solver = solver_for(spec)
+    best = solver.solve(base_values(spec))
+    return base_case_document(spec, best), spec.plan and compare_plan(spec, solver, best)
+
+
+def _listed(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple)
+    return ", ".join(f"{each:.15g}" for each in value) if is_list else value

@@ -1,0 +1,207 @@
+"""A run as a workbook: a sheet for each table, after one that says what they are."""
+
+import contextlib
+import datetime
+import math
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from jaxinv.analysis.analyze import analyze_finished_rows
+from jaxinv.analysis.wording import units_sentence
+from jaxinv.export.scenarios import scenario_rows
+from jaxinv.export.tables import Table, analysis_tables, base_plan_tables, input_tables
+from jaxinv.store.contents import WideNames, rows_per_scenario, table_columns
+from jaxinv.store.phrases import counted
+from jaxinv.store.reading.results import Results
+from jaxinv.store.reading.snapshot import read_batches
+from jaxinv.version import __version__
+
+# What a sheet holds under its header, and a cell. A number keeps 15 digits.
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS, _LARGEST_WHOLE = 2**20 - 1, 2**14, 2**15 - 1, 10**15
+_FIRST_YEAR = 1901
+_LEAST_WIDTH, _MOST_WIDTH, _ABOUT_WIDTHS = 12, 60, (18, 100)
+_STYLES: dict[str, dict[str, Any]] = {
+    "header": {"bold": True, "bottom": 1},
+    "prose": {"text_wrap": True, "valign": "top", "align": "left"},
+    "date": {"num_format": "yyyy-mm-dd"},
+    "datetime": {"num_format": "yyyy-mm-dd hh:mm:ss"},
+}
+
+
+class _Sheet(NamedTuple):
+    name: str
+    title: str
+    headers: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+    widths: Sequence[int] = ()
+
+
+def write_workbook(results: Results, path: Path) -> list[str]:
+    """The inputs, the base plan, the analysis tables and the scenarios, as far as they fit."""
+    analysis = analyze_finished_rows(results)
+    tables = [*input_tables(results.spec), *base_plan_tables(results), *analysis_tables(analysis)]
+    left_out: list[str] = []
+    sheets = [_fitted(table, left_out) for table in tables]
+    sheets += _stored_sheets(results, left_out)
+    with _opened(path) as book:
+        about = book.add_sheet("about")  # first in the book, but only the end tells what was cut
+        for sheet in sheets:
+            book.fill(sheet)
+        if book.texts_cut:
+            left_out.append(
+                f"A cell holds {_MOST_LETTERS:,} characters, so the workbook has only the start "
+                f"of {counted(book.texts_cut, 'longer text')}."
+            )
+        lines = [
+            *_facts(results),
+            *(("left out", sentence) for sentence in left_out),
+            *(("note", note) for note in analysis.notes),
+            (),
+            *((sheet.name, sheet.title) for sheet in sheets),
+        ]
+        book.fill_with_prose(about, lines)
+    return left_out
+
+
+def _facts(results: Results) -> list[tuple[str, Any]]:
+    spec, sweep = results.spec, results.spec.sweep
+    facts = {
+        "title": spec.words.title,
+        "model": spec.declaration.name,
+        "design": sweep.design,
+        "scenarios": len(results),
+        **({} if sweep.samples is None else {"samples": sweep.samples, "seed": sweep.seed}),
+        "units": f"{units_sentence(spec)} Shares run from 0 to 1. An empty cell has no value.",
+        "written by": f"jaxinv {__version__}",
+    }
+    return [(name, fact) for name, fact in facts.items() if fact != ""]
+
+
+def _fitted(table: Table, left_out: list[str]) -> _Sheet:
+    rows = table.rows.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    if rows.shape != table.rows.shape:
+        left_out.append(
+            f"The sheet {table.name} has only the first {len(rows):,} of {len(table.rows):,} rows "
+            f"and {rows.shape[1]:,} of {table.rows.shape[1]:,} columns, since no more fit."
+        )
+    cells = rows.to_numpy(object)
+    widths = [max(len(cell) if isinstance(cell, str) else 0 for cell in each) for each in cells.T]
+    return _Sheet(table.name, table.title, list(rows), cells, widths)
+
+
+def _stored_sheets(results: Results, left_out: list[str]) -> Iterator[_Sheet]:
+    """All of a table's rows or none, since a run's first scenarios are no fair sample of it."""
+    names, each = WideNames(results.spec), rows_per_scenario(results.spec)
+    if len(results) > _MOST_ROWS:
+        left_out.append(
+            f"The workbook leaves out the {len(results):,} scenarios, since a sheet holds "
+            f"{_MOST_ROWS:,}. Its tables cover them all. A .csv export has every one."
+        )
+    else:
+        headers = names.every()
+        if not (is_whole := len(headers) <= _MOST_COLUMNS):
+            left_out.append(
+                f"The workbook's scenarios leave out the retailers' columns, since a sheet holds "
+                f"{_MOST_COLUMNS:,} of the {len(headers):,}. A .csv export has every one."
+            )
+            headers = names.of_scenario
+        rows = _rows(scenario_rows(results, with_retailers=is_whole))
+        yield _Sheet("scenarios", "Each scenario's factors and results", headers, rows)
+    if (count := each.get("shipments", 0) * len(results)) > _MOST_ROWS:
+        left_out.append(
+            f"The workbook leaves out the shipment_grid's {count:,} rows, since a sheet holds "
+            f"{_MOST_ROWS:,}. They are in the run's folder shipments."
+        )
+    elif count:
+        headers = table_columns(results.spec, "shipments")
+        rows = _rows(read_batches(results, "shipments", headers))
+        yield _Sheet("shipment_grid", "The best policy at each number of shipments", headers, rows)
+
+
+def _rows(pieces: Iterable[pa.Table]) -> Iterator[Sequence[Any]]:
+    for piece in pieces:
+        yield from zip(*(column.to_pylist() for column in piece.columns), strict=True)
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator["_Book"]:
+    """Rows go to scratch files as they come, which lie beside `path`, where there is room."""
+    with tempfile.TemporaryDirectory(
+        ".tmp", ".jaxinv-", path.parent, ignore_cleanup_errors=True
+    ) as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
+        workbook = xlsxwriter.Workbook(path, options)
+        try:
+            yield _Book(workbook)
+            workbook.close()
+        except FileCreateError as error:
+            raise error.args[0] from None  # the OSError
+        finally:
+            for sheet in workbook.worksheets():
+                with contextlib.suppress(OSError):
+                    sheet.row_data_fh.close()
+
+
+class _Book:
+    """Writes each cell as its own type, so that no text is ever taken for a formula or a link."""
+
+    def __init__(self, workbook: xlsxwriter.Workbook) -> None:
+        self.add_sheet = workbook.add_worksheet
+        self.texts_cut = 0
+        self._styles = {name: workbook.add_format(style) for name, style in _STYLES.items()}
+
+    def fill(self, content: _Sheet) -> None:
+        sheet = self.add_sheet(content.name)
+        for column, header in enumerate(content.headers):
+            longest = max(len(header), content.widths[column] if content.widths else 0)
+            sheet.set_column(column, column, min(max(longest + 3, _LEAST_WIDTH), _MOST_WIDTH))
+            self._write(sheet, 0, column, header, self._styles["header"])
+        row, write_number = 0, sheet.write_number
+        for row, cells in enumerate(content.rows, start=1):
+            for column, cell in enumerate(cells):
+                if type(cell) is float and math.isfinite(cell):  # nearly all are
+                    write_number(row, column, cell)
+                else:
+                    self._write(sheet, row, column, cell)
+        sheet.freeze_panes(1, 1)
+        sheet.autofilter(0, 0, row, len(content.headers) - 1)
+
+    def fill_with_prose(self, sheet: Any, lines: Sequence[Sequence[Any]]) -> None:
+        for column, width in enumerate(_ABOUT_WIDTHS):
+            sheet.set_column(column, column, width)
+        for row, cells in enumerate(lines):
+            for column, cell in enumerate(cells):
+                self._write(sheet, row, column, cell, self._styles["prose"])
+
+    def _write(self, sheet: Any, row: int, column: int, cell: Any, style: Any = None) -> None:
+        match cell:
+            case str():
+                self._write_text(sheet, row, column, cell, style)
+            case bool():
+                sheet.write_boolean(row, column, cell, style)
+            case int() if abs(cell) < _LARGEST_WHOLE:
+                sheet.write_number(row, column, cell, style)
+            case float() if math.isfinite(cell):
+                sheet.write_number(row, column, cell, style)
+            case _ if pd.isna(cell) is True:
+                pass
+            case datetime.date() if cell.year >= _FIRST_YEAR and not getattr(cell, "tzinfo", None):
+                kind = "datetime" if isinstance(cell, datetime.datetime) else "date"
+                sheet.write_datetime(row, column, cell, self._styles[kind])
+            case _:  # what a sheet has no type for, such as a long number or a time zone
+                self._write_text(sheet, row, column, str(cell), style)
+
+    def _write_text(self, sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+        self.texts_cut += len(text) > _MOST_LETTERS
+        text = text[:_MOST_LETTERS]
+        if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for markup
+            sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+        else:
+            sheet.write_string(row, column, text, style)
