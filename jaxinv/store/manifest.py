@@ -95,7 +95,9 @@ def format_for(spec: Spec) -> int:
     """The oldest format that holds a new run. Format 1 is what release 1 could write."""
     sweep = spec.sweep
     is_new = spec.output.regret or sweep.groups or any(each.is_discrete for each in sweep.factors)
-    return 1 if spec.model in _FORMAT_1_MODELS and not is_new else 2
+    at_all = {each.parameter for each in sweep.factors if each.retailer is None}
+    overlaps = any(each.retailer is not None and each.parameter in at_all for each in sweep.factors)
+    return 1 if spec.model in _FORMAT_1_MODELS and not (is_new or overlaps) else 2
 
 
 def in_format_of(manifest: Manifest, spec: Spec) -> Spec:

@@ -13,6 +13,7 @@ from jaxinv.store.reading.results import open_results
 from tests.sampling import (
     ANGLES,
     TRUTH,
+    XZ,
     drawn,
     example_spec,
     inputs,

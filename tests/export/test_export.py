@@ -32,7 +32,7 @@ def run(folder, **keys):
 def cases(tmp_path_factory):
     """The first is infeasible."""
     table = pd.DataFrame({"=case": LABELS, "P": [3000, 8000, 9000, 9500, 9600, 9700]})
-    table["day"], table["id"] = datetime.date(2026, 1, 2), 2**60 + 1
+    table["day"], table["id"] = pd.Timestamp(2026, 1, 2), 2**60 + 1
     sweep = {"design": "table", "table": table, "keep": ["=case", "day", "id"]}
     plan = {"shipments": 5, "cycle_time": 0.2}
     return run(tmp_path_factory.mktemp("cases"), sweep=sweep, plan=plan)
