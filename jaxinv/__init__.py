@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from jaxinv.analysis.sensitivity import Sensitivity, sensitivity
     from jaxinv.analysis.simulate import simulate
     from jaxinv.analysis.simulator.simulation import Simulation
-    from jaxinv.analysis.solution import Solution, solve
+    from jaxinv.analysis.solution import solve
+    from jaxinv.analysis.solved import Solution
     from jaxinv.analysis.today import PlanComparison
     from jaxinv.model.inputs import Chain, Retailers
     from jaxinv.own.authoring import Model, Parameter, Real, Whole
@@ -54,7 +55,8 @@ _HOMES = {
     "report.plots.surface": ("plot_policy", "plot_surface"),
     "solver.cache": ("keep_programs",),
     "solver.pure": ("joint_profit", "optimal_profit"),
-    "analysis.solution": ("Solution", "solve"),
+    "analysis.solution": ("solve",),
+    "analysis.solved": ("Solution",),
     "spec.load": ("load_spec",),
     "spec.resolved": ("Spec",),
     "store.reading.results": ("Results", "open_results"),

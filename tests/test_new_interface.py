@@ -22,6 +22,7 @@ FUNCTIONS = {
     "keep_programs": "(folder=None)",
     "discover": "(results, where=None)",
     "plot_discovery": "(results, *, where=None, ax=None)",
+    "plot_tornado": "(results, *, without=(), ax=None)",
     "run": (
         "(spec, out=None, *, overwrite=False, chunk_size=None, device=None, client=None, "
         "shard=None, progress=None, wait=None)"
@@ -40,13 +41,15 @@ CLASSES = {
         "manufacturer_gain shipments cycle_time shipment_quantity retailer_profit retailer_gain"
     ),
     "Sensitivity": "together notes",
-    "Solution": "dims coords plan",
+    "Solution": "dims coords plan to_pandas",
     "Spec": "plan words",
 }
 COMMANDS = {
     "analyze": "--output --full",
     "discover": "--where --plot --json --full",
     "export": "--out --overwrite",
+    "paper": "--json",
+    "plot": "--without",
     "run": "--wait",
     "sensitivity": "--full",
     "simulate": "--plan --timetable --full",

@@ -1,14 +1,18 @@
 """How a result object shows itself: as short text, and as HTML in a notebook."""
 
+from __future__ import annotations
+
 import dataclasses
 import html
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import pandas as pd
+if TYPE_CHECKING:  # `jaxinv solve` shows no such object, and need not wait for pandas
+    import pandas as pd
 
-_WIDTH, _ROWS_SHOWN, _NOTES_SHOWN = 80, 8, 4
+_WIDTH, ROWS_SHOWN, _NOTES_SHOWN = 80, 12, 4
 
 
 class Display(NamedTuple):
@@ -30,8 +34,8 @@ class Displayed:
         blocks = [_wrapped(sentences)]
         for title, table in tables.items():
             text = table.to_string(index=False, line_width=_WIDTH)
-            blocks.append(f"{title}\n{text}")
-        return "\n\n".join([*blocks, _wrapped(closing)])
+            blocks.append(f"{title}\n{text}".lstrip("\n"))
+        return "\n\n".join([*blocks, _wrapped(closing)]).rstrip()
 
     def _repr_html_(self) -> str:
         sentences, tables, closing = self._parts()
@@ -48,24 +52,25 @@ class Displayed:
         tops = {}
         for name, table in tables.items():
             if len(table):
-                rest = f" (first {_ROWS_SHOWN} of {len(table):,} rows)" * (len(table) > _ROWS_SHOWN)
-                top = table.head(_ROWS_SHOWN).astype(object).map(_cell)
-                tops[f".{name}{rest}"] = top.rename(columns=_cell)
+                rest = f" (first {ROWS_SHOWN} of {len(table):,} rows)" * (len(table) > ROWS_SHOWN)
+                top = table.head(ROWS_SHOWN).astype(object).map(_cell)
+                tops[f"{'.' * bool(name)}{name}{rest}".lstrip()] = top.rename(columns=_cell)
         closing = [f"Note: {note}" for note in notes[:_NOTES_SHOWN]]
         if len(notes) > _NOTES_SHOWN:
             closing.append(f"See .notes for {len(notes) - _NOTES_SHOWN} more.")
         filled = [
             f".{name}"
             for name, value in public_fields(self).items()
-            if isinstance(value, pd.DataFrame) and len(value)
+            if hasattr(value, "columns") and len(value)
         ]
-        return list(filter(None, sentences)), tops, [*closing, f"Tables: {', '.join(filled)}"]
+        closing += [f"Tables: {', '.join(filled)}"] * bool(filled)
+        return list(filter(None, sentences)), tops, closing
 
 
 def public_fields(result: Any) -> dict[str, Any]:
     """A result object's fields by name, without those that are private."""
     names = (field.name for field in dataclasses.fields(result))
-    return {name: getattr(result, name) for name in names if not name.startswith("_")}
+    return {name: getattr(result, name, None) for name in names if not name.startswith("_")}
 
 
 def plain_number(value: float) -> str:
@@ -76,8 +81,8 @@ def plain_number(value: float) -> str:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return "-" if pd.isna(value) else plain_number(value)
-    return _spelt_out("-" if value is None or value is pd.NA else str(value))
+        return "-" if math.isnan(value) else plain_number(value)
+    return _spelt_out("-" if value is None or str(value) == "<NA>" else str(value))
 
 
 def _spelt_out(text: str) -> str:

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxinv.analysis.simulator.books import count_units, keep_books
-from jaxinv.analysis.simulator.cycle import Cycle, Values, play
+from jaxinv.analysis.simulator.cycle import Cycle
 from jaxinv.analysis.simulator.given import late_shipments, wrong_numbers
-from jaxinv.analysis.simulator.one_run import play_one_run
 from jaxinv.analysis.simulator.simulation import Simulation
+from jaxinv.analysis.simulator.waste import channel_values, played
 from jaxinv.errors import InputError, JaxinvWarning, option, worded
 from jaxinv.model.catalog import NO_SIMULATION
 from jaxinv.model.labelled import Roster, read_value
@@ -53,7 +53,7 @@ def simulate(
     spec = as_spec(spec)
     spec.declaration.require_built_in("simulate", NO_SIMULATION)
     require_feasible_base(spec)
-    names, values, solver = spec.retailer_names, _values(spec), solver_for(spec)
+    names, values, solver = spec.retailer_names, channel_values(spec), solver_for(spec)
     if plan or shipments is not None or cycle_time is not None:
         policy = _given_policy(spec, shipments, cycle_time, plan)
         _check(spec, solver, policy, "Today's plan" if plan else "The policy")
@@ -61,7 +61,7 @@ def simulate(
         policy = _best_policy(spec, solver)
 
     with np.errstate(all="ignore"):  # an overflow shows in the books, and is refused there
-        cycle = _play(spec, policy)
+        cycle = played(spec, policy)
         units = count_units(values, cycle)
         books = keep_books(values, cycle, units)
     if not np.isfinite(books["channel_profit"]).all():
@@ -84,22 +84,6 @@ def simulate(
     )
     _warn_of_limits(simulation)
     return simulation
-
-
-def waste(spec: Spec, policy: Policy) -> float:
-    """The units that decay per unit time, at the factory and the retailers, under a good policy."""
-    with np.errstate(all="ignore"):
-        return float(count_units(_values(spec), _play(spec, policy))["decayed"].sum())
-
-
-def _values(spec: Spec) -> Values:
-    retailers = len(spec.retailer_names)
-    return {name: np.broadcast_to(value[0], retailers) for name, value in base_values(spec).items()}
-
-
-def _play(spec: Spec, policy: Policy) -> Cycle:
-    counts, times = policy["shipments"][0].astype(np.int64), policy["cycle_time"][0]
-    return (play_one_run if spec.declaration.is_coupled else play)(_values(spec), counts, times)
 
 
 def _given_policy(
@@ -126,7 +110,7 @@ def _check(spec: Spec, solver: Solver, policy: Policy, subject: str) -> None:
     names, counts, times = spec.retailer_names, policy["shipments"][0], policy["cycle_time"][0]
     faults = list(wrong_numbers(names, counts, times))
     if not spec.declaration.is_coupled:
-        faults += late_shipments(names, _values(spec), times)
+        faults += late_shipments(names, channel_values(spec), times)
     elif not faults:
         faults = policy_faults(spec, solver, policy)
     if faults:

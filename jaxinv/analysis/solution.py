@@ -2,15 +2,15 @@
 
 import math
 import os
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv.analysis.solved import OwnSolution, Solution
 from jaxinv.analysis.today import PlanComparison, compare_plan, plan_warning
 from jaxinv.errors import InputError, warn
 from jaxinv.model.catalog import MODELS, PLANNING_MODEL, built_in
@@ -28,60 +28,6 @@ from jaxinv.sweep.doubts import doubt_about_base_case
 from jaxinv.sweep.solvers import solver_for, solver_of
 
 Record = dict[str, Any]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Solution:
-    """The best policy of each scenario. A missing result is NaN, and its n is 0.
-
-    Of shape `(...)`, a value per scenario: `status`, `joint_profit`, `manufacturer_profit` and
-    `line_utilization`. The other arrays have the shape `(..., k)`, a value per retailer.
-    `dims` names the axes of `...`, and `coords` holds the labels of those that came with any.
-    `plan` sets today's plan beside the best, if a spec that has one was solved.
-
-    For a user's own model, the arrays beside the statuses and `joint_profit` are its decisions and
-    outputs. If it has no retailers, they too have the shape `(...)`.
-    """
-
-    model: str
-    names: tuple[str, ...]
-    joint_profit: NDArray[np.float64]
-    manufacturer_profit: NDArray[np.float64]
-    line_utilization: NDArray[np.float64]
-    shipments: NDArray[np.int32]
-    cycle_time: NDArray[np.float64]
-    shipment_quantity: NDArray[np.float64]
-    order_quantity: NDArray[np.float64]
-    material_quantity: NDArray[np.float64]
-    retailer_profit: NDArray[np.float64]
-    production_time: NDArray[np.float64]
-    production_cycle: NDArray[np.float64]
-    dims: tuple[Hashable, ...] = ()
-    coords: dict[Hashable, Any] = field(default_factory=dict)
-    plan: PlanComparison | None = None
-    _scenario_codes: NDArray[np.int8] = field(repr=False)
-    _retailer_codes: NDArray[np.int8] = field(repr=False)
-
-    @cached_property
-    def status(self) -> NDArray[np.str_]:
-        """Each scenario's status, such as "optimal" or "infeasible"."""
-        return np.array(STATUS_NAMES)[self._scenario_codes]
-
-    @cached_property
-    def retailer_status(self) -> NDArray[np.str_]:
-        """Each retailer's own status, of shape `(..., k)`."""
-        return np.array(STATUS_NAMES)[self._retailer_codes]
-
-
-class _OwnSolution(Solution):
-    """A `Solution` whose attributes are those that a user's own model declares."""
-
-    def __init__(self, **attributes: Any) -> None:
-        vars(self).update(attributes)
-
-    def __repr__(self) -> str:
-        shown = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
-        return f"Solution({', '.join(shown)})"
 
 
 def solve(
@@ -135,12 +81,13 @@ def solve(
         if plan.problems:
             warn(plan_warning(declaration.name, plan.status, plan.problems))
     dims, coords = dims_and_coords(axes)
-    return (Solution if declaration.is_built_in else _OwnSolution)(
+    return (Solution if declaration.is_built_in else OwnSolution)(
         model=declaration.name,
         names=names,
         **results,
         dims=dims,
         coords=coords,
+        _declaration=declaration,
         _scenario_codes=shaped(codes, per_retailer=False),
         _retailer_codes=shaped(optimum.retailers["status"], bool(names)),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.model.parameters import revenue
 from jaxinv.model.protocol import Optimum, Solver
 from jaxinv.model.status import KEPT_STATUSES, LAST_SOLVED
@@ -16,8 +17,8 @@ from jaxinv.sweep.policy_faults import explained, policy_faults
 from jaxinv.sweep.regret import kept_codes
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class PlanComparison:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PlanComparison(Displayed):
     """What today's plan comes to in the base case, and what the best policy gains over it.
 
     Profits, gains and waste are per unit time. What cannot be had, as for a plan that cannot be
@@ -48,10 +49,17 @@ class PlanComparison:
     retailer_profit: NDArray[np.float64]
     retailer_gain: NDArray[np.float64]
 
+    def _display(self) -> Display:
+        if self.status == "infeasible":
+            return Display(["Today's plan cannot be run."], {}, self.problems)
+        profit, gain = plain_number(self.joint_profit), plain_number(self.gain)
+        sentence = f"Today's plan earns {profit} ({self.status}), and the best gains {gain} on it."
+        return Display([sentence], {}, self.problems)
+
 
 def compare_plan(spec: Spec, solver: Solver, best: Optimum) -> PlanComparison:
     """Set the spec's plan beside its base case's optimum."""
-    from jaxinv.analysis.simulate import waste  # here, since it loads SciPy
+    from jaxinv.analysis.simulator.waste import waste  # here, since it loads SciPy
 
     base, plan = base_values(spec), plan_policy(spec)
     problems = policy_faults(spec, solver, plan)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from jaxinv.cli import (
     analyze,
@@ -32,19 +33,40 @@ from jaxinv.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Typer's help would show a flag as if it took a value: `--json <bool>`."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+app = typer.Typer(
+    cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 # Each command imports what it needs when it runs, which keeps --help and spec errors quick.
-app.command()(init.init)
-app.command()(solve.solve)
-app.command()(run.run)
-app.command()(sensitivity.sensitivity)
-app.command()(analyze.analyze)
-app.command()(discover.discover)
-app.command()(paper.paper)
-app.command()(report.report)
-app.command()(plot.plot)
-app.command()(export.export)
-app.command()(simulate.simulate)
+app.command(cls=_Command)(init.init)
+app.command(cls=_Command)(solve.solve)
+app.command(cls=_Command)(run.run)
+app.command(cls=_Command)(sensitivity.sensitivity)
+app.command(cls=_Command)(analyze.analyze)
+app.command(cls=_Command)(discover.discover)
+app.command(cls=_Command)(paper.paper)
+app.command(cls=_Command)(report.report)
+app.command(cls=_Command)(plot.plot)
+app.command(cls=_Command)(export.export)
+app.command(cls=_Command)(simulate.simulate)
 
 
 def _show_version(asked: bool) -> None:

@@ -54,12 +54,14 @@ def plot(
     scenario: Annotated[
         int | None, _option("N", "The scenario, for --kind shipments.", "--scenario")
     ] = None,
+    without: Annotated[
+        list[str] | None, _option("F", "Leave this factor out of a tornado.", "--without")
+    ] = None,
 ) -> None:
     """Draw a figure of a finished run."""
-    flags = {"x": x, "y": y, "value": value, "at": _held(at), "retailer": retailer}
-    given = {
-        name: flag for name, flag in (flags | {"scenario": scenario}).items() if flag is not None
-    }
+    flags: dict[str, Any] = {"x": x, "y": y, "value": value, "at": _held(at), "retailer": retailer}
+    flags |= {"scenario": scenario, "without": without or None}
+    given = {name: flag for name, flag in flags.items() if flag is not None}
 
     from jaxinv.report.saving import figure_format, save_figure
 
@@ -100,6 +102,8 @@ def _default_kind(spec: Spec, given: dict[str, Any]) -> Kind:
     design, value = spec.sweep.design, given.get("value", "joint_profit")
     if "scenario" in given or (spec.output.shipment_grid and not spec.sweep.factors):
         return Kind.SHIPMENTS
+    if "without" in given:
+        return Kind.TORNADO
     if "retailer" in given and "value" not in given:
         return Kind.POLICY
     if design == "grid" or given.keys() - {"value"}:

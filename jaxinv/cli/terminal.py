@@ -72,7 +72,9 @@ def cell_text(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, float):
-        return f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.6g}"
+        if 1e4 <= abs(value) < 1e15:
+            return f"{value:,.2f}" if value % 1 else f"{value:,.0f}"
+        return f"{value:,.6g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.base_plan import base_plan_and_today
 from jaxinv.analysis.wording import TITLES
 from jaxinv.spec.factors import factor_keys
-from jaxinv.spec.resolved import Spec, base_level, base_values
+from jaxinv.spec.resolved import Spec, base_level
 from jaxinv.store.reading.results import Results
 
 _TODAYS_TOTALS = ("status", "joint_profit", "manufacturer_profit", "line_utilization")
@@ -60,13 +61,11 @@ def input_tables(spec: Spec) -> Iterator[Table]:
 def base_plan_tables(results: Results) -> Iterator[Table]:
     """The base case's best policy and its totals, beside today's plan if the spec has one."""
     spec = results.spec
-    # An own model's is stored, since its results open without it.
-    best, today = getattr(results.manifest, "base_case", None), None
-    if spec.declaration.is_built_in:
-        best, today = _solved(spec)
+    best, today = base_plan_and_today(spec, results.manifest.base_plan)
     if best is None:
         return
-    policy, totals = pd.DataFrame(best["retailers"]), pd.Series(best["scenarios"], dtype=object)
+    policy = pd.DataFrame(best.channels or {"status": [best.status] * len(spec.channels)})
+    totals = pd.Series({"status": best.status, **best.totals}, dtype=object)
     if spec.retailer_names:
         policy.insert(0, "retailer", spec.retailer_names)
     sums = pd.DataFrame({"result": totals.index, "best": totals.to_numpy()})
@@ -76,15 +75,6 @@ def base_plan_tables(results: Results) -> Iterator[Table]:
     beside = ", beside today's plan" * bool(today)
     yield Table("base_plan", f"The best policy in the base case{beside}", policy)
     yield Table("base_totals", f"What that policy earns{beside}", sums)
-
-
-def _solved(spec: Spec) -> tuple[dict[str, Any], Any]:
-    from jaxinv.analysis.today import compare_plan  # these load JAX
-    from jaxinv.sweep.solvers import base_case_document, solver_for
-
-    solver = solver_for(spec)
-    best = solver.solve(base_values(spec))
-    return base_case_document(spec, best), spec.plan and compare_plan(spec, solver, best)
 
 
 def _listed(value: Any) -> Any:

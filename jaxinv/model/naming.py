@@ -22,7 +22,7 @@ COMMON_COLUMNS = (
 # What stands beside each kind of name: in a spec, in `solve`'s result, or in an analysis's tables.
 _OF_A_SOLUTION = (
     *("model", "name", "names", "retailers", "retailer_status"),
-    *("channel_profit", "dims", "coords"),
+    *("channel_profit", "dims", "coords", "plan", "to_pandas"),
 )
 _TAKEN = {
     "parameter": (),

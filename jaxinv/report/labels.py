@@ -1,11 +1,15 @@
 """Numbers and names as figures and the page show them."""
 
+import contextlib
 import math
 import unicodedata
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxinv.spec.vocabulary import Vocabulary, spoken
 from jaxinv.store.phrases import MISSING
 
 TITLES = {"joint_profit": "Best joint profit"}
@@ -16,6 +20,38 @@ _PLAIN_FROM, _PLAIN_BELOW = 1e-4, 1e12
 _MOST_DIGITS = 15
 # Room for `material_deterioration`, or for a parameter at a retailer with a short name.
 _LONGEST_NAME = 40
+_LONGEST_HEADING = 52
+
+_VOCABULARY: ContextVar[Vocabulary | None] = ContextVar("vocabulary", default=None)
+
+
+@contextlib.contextmanager
+def speaking(vocabulary: Vocabulary) -> Iterator[None]:
+    """Label figures in plain words meanwhile. Otherwise they have the columns' own names."""
+    before = _VOCABULARY.set(vocabulary)
+    try:
+        yield
+    finally:
+        _VOCABULARY.reset(before)
+
+
+def name_of(column: str) -> str:
+    """A column within a title or a remark."""
+    vocabulary = _VOCABULARY.get()
+    return vocabulary.name(column) if vocabulary else column
+
+
+def heading(column: str) -> str:
+    """A column along an axis."""
+    vocabulary = _VOCABULARY.get()
+    return (
+        shortened(vocabulary.heading(column), _LONGEST_HEADING) if vocabulary else shortened(column)
+    )
+
+
+def status_name(status: str) -> str:
+    """A status in a legend."""
+    return spoken(status) if _VOCABULARY.get() else status
 
 
 def regret_title(kept_policy: str) -> str:
@@ -33,6 +69,25 @@ def number(value: float | None, digits: int = 4) -> str:
         whole_digits = len(f"{abs(value):.0f}")
         text = f"{value + 0.0:,.{max(digits, whole_digits)}g}"  # adding zero drops the sign of −0
     return text.replace("-", "−")
+
+
+def in_one_format(values: Sequence[float | None], digits: int = 4) -> list[str]:
+    """Numbers to be read together: all with the decimals that give the largest so many digits.
+
+    One that those would round to nothing gets its own.
+    """
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    if not sizes or not _PLAIN_FROM <= max(sizes) < _PLAIN_BELOW:
+        return [number(value, digits) for value in values]
+    decimals = max(digits - 1 - math.floor(math.log10(max(sizes))), 0)
+    while decimals and all(round(size, decimals) == round(size, decimals - 1) for size in sizes):
+        decimals -= 1
+    return [
+        f"{value:,.{decimals}f}".replace("-", "−")
+        if value and math.isfinite(value) and round(value, decimals)
+        else number(value, 2)
+        for value in values
+    ]
 
 
 def digits_for(values: ArrayLike, least: int = 4) -> int:

@@ -62,10 +62,14 @@ def save_figure(draw: Callable[[Axes], object], path: Path, argument: str = "out
     write_file(path, render(draw, figure_format(path, argument)), argument)
 
 
-def render(draw: Callable[[Axes], object], kind: str) -> bytes:
+def render(draw: Callable[[Axes], object], kind: str, *, narrow: bool = False) -> bytes:
     """What `draw` puts on fresh axes, in one of the three formats."""
     buffer = io.BytesIO()
-    with house_axes() as ax, _quiet_font_search(), warnings.catch_warnings(record=True) as caught:
+    with (
+        house_axes(narrow=narrow) as ax,
+        _quiet_font_search(),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always")
         mpl.rcParams.update(_SETTINGS)
         draw(ax)

@@ -58,13 +58,24 @@ class Sitting(_Record):
     versions: dict[str, str]
 
 
+class BasePlan(_Record):
+    """The base case's best policy, for a report or an export. If there is none, only its status.
+
+    `channels` has a value of each column for each channel, and `costs` their sums.
+    """
+
+    status: str
+    totals: dict[str, float | None] = {}
+    channels: dict[str, list[Any]] = {}
+    costs: dict[str, float | None] = {}
+
+
 class Manifest(_Record):
     """The manifest's content. `versions` and `device` are the latest sitting's.
 
     `fingerprint` is repeated in every part, which ties the part to this run. `sample_check` holds
     the factors of a few sampled scenarios, by which a change in the random stream is noticed.
     `description` is the part of the spec that changes no result, and follows the latest command.
-    An own model's run also has `base_case`, with the best policy there.
     """
 
     created_by: str = _CREATOR
@@ -78,6 +89,7 @@ class Manifest(_Record):
     spec: dict[str, Any]
     description: dict[str, Any] = {}
     sample_check: dict[int, list[float]] = {}
+    base_plan: BasePlan | None = None
 
     @property
     def seconds(self) -> float:

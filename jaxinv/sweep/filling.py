@@ -10,13 +10,14 @@ from pathlib import Path
 from jaxinv.errors import JaxinvError, how_to_resume, option, warn
 from jaxinv.solver.compiled import DeviceFullError
 from jaxinv.spec.document import from_document, to_document
-from jaxinv.spec.resolved import Spec, base_values, scenario_count
+from jaxinv.spec.resolved import Spec, scenario_count
 from jaxinv.store.layout import EVERY_SCENARIO, SCRATCH, Span
 from jaxinv.store.manifest import Manifest, Sitting, in_format_of
 from jaxinv.store.parts import Part, remove_parts
 from jaxinv.store.writing.ledger import Ledger
 from jaxinv.store.writing.locks import remove_scratch, writing_rights
 from jaxinv.store.writing.staging import Destination
+from jaxinv.sweep.base_plan import solve_base_plan
 from jaxinv.sweep.chunk import ChunkSolver
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.designs.rows import Design
@@ -25,7 +26,7 @@ from jaxinv.sweep.job import Job, Workers
 from jaxinv.sweep.plan import default_chunk_size, plan_parts, shard_span
 from jaxinv.sweep.provenance import check_continuity, sample_check, versions
 from jaxinv.sweep.regret import policy_to_keep
-from jaxinv.sweep.solvers import base_case_document, solver_for
+from jaxinv.sweep.solvers import solver_for
 
 # Often enough for whoever watches the manifest, and seldom enough to cost nothing.
 _RECORD_SECONDS = 10
@@ -72,14 +73,15 @@ def fill_folder(
             if gaps and (doubt := doubt_about_sample(spec, solver, design, share)):
                 ledger.add_doubt(doubt)
                 warn(doubt)
-            if gaps and not spec.declaration.is_built_in:
-                ledger.add_base_case(base_case_document(spec, solver.solve(base_values(spec))))
 
             inputs = frozenset([*(f.column for f in spec.sweep.factors), *spec.sweep.keep])
             destination = Destination(folder, staging, manifest.fingerprint, inputs)
             parts = workers.write_parts(job, destination, plan_parts(gaps, total, job.chunk_size))
             stored = share.size - sum(gap.size for gap in gaps)
-            manifest = _collect(parts, ledger, stored, share.size, progress, is_alone=not shard)
+            with _recording_if_stopped(ledger):
+                _collect(parts, ledger, stored, share.size, progress, is_alone=not shard)
+                base_plan = manifest.base_plan or solve_base_plan(spec, solver)[0]
+            manifest = ledger.record(base_plan)
         if manifest.progress.complete:
             remove_scratch(folder)
 
@@ -107,25 +109,29 @@ def _collect(
     progress: Callable[[int, int], object],
     *,
     is_alone: bool,
-) -> Manifest:
-    """Wait for every part, and record how far the run has come, however it ends."""
+) -> None:
+    """Wait for every part, and now and then record how far the run has come."""
     recorded = time.monotonic()
-    try:
-        with contextlib.closing(parts):
+    with contextlib.closing(parts):
+        progress(stored, total)
+        for part in parts:
+            ledger.add(part)
+            stored += part.span.size
             progress(stored, total)
-            for part in parts:
-                ledger.add(part)
-                stored += part.span.size
-                progress(stored, total)
-                # Shards record only at their end: each would have to read all the others' files.
-                if is_alone and time.monotonic() - recorded > _RECORD_SECONDS:
-                    ledger.record()
-                    recorded = time.monotonic()
+            # Shards record only at their end: each would have to read all the others' files.
+            if is_alone and time.monotonic() - recorded > _RECORD_SECONDS:
+                ledger.record()
+                recorded = time.monotonic()
+
+
+@contextlib.contextmanager
+def _recording_if_stopped(ledger: Ledger) -> Iterator[None]:
+    try:
+        yield
     except BaseException:
         with contextlib.suppress(OSError, JaxinvError):  # must not hide what stopped the run
             ledger.record()
         raise
-    return ledger.record()
 
 
 @contextlib.contextmanager

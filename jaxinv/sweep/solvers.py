@@ -1,11 +1,8 @@
 """A spec's solver, and its base case's optimum for the work that cannot do without one."""
 
-import math
-from typing import Any
-
 from jaxinv.errors import InputError, JaxinvError
 from jaxinv.model.declaration import Declaration
-from jaxinv.model.protocol import Columns, Optimum, Solver
+from jaxinv.model.protocol import Optimum, Solver
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
 from jaxinv.solver.built_in import BuiltInSolver
 from jaxinv.solver.shared.coupled import SharedRunSolver
@@ -38,24 +35,3 @@ def base_optimum(spec: Spec, solver: Solver, *, needed_by: str, remedy: str) -> 
             f"{declaration.meaning_of(status)}. {remedy}"
         )
     return best
-
-
-def base_case_document(spec: Spec, best: Optimum) -> dict[str, Any]:
-    """The base case's optimum as JSON data: its totals, and its channels' columns as lists."""
-    declaration = spec.declaration
-
-    def listed(columns: Columns, names: tuple[str, ...]) -> dict[str, list[Any]]:
-        codes = columns["status"].ravel().tolist()
-        return {"status": [STATUS_NAMES[code] for code in codes]} | {
-            name: [
-                value if code <= LAST_SOLVED and math.isfinite(value) else None
-                for code, value in zip(codes, columns[name].ravel().tolist(), strict=True)
-            ]
-            for name in names
-        }
-
-    totals = listed(best.scenarios, ("joint_profit", *declaration.totals))
-    return {
-        "scenarios": {name: value for name, (value,) in totals.items()},
-        "retailers": listed(best.retailers, declaration.channel_columns),
-    }

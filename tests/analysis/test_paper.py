@@ -1,4 +1,5 @@
 import csv
+import json
 from importlib import resources
 
 import pytest
@@ -61,3 +62,12 @@ def test_the_command_fails_if_a_number_is_not_reproduced(cli, monkeypatch):
     assert status == 1
     assert "59421.4!" in out
     assert "8 numbers, marked !, differ" in err
+
+
+def test_the_tables_as_json(cli):
+    document = json.loads(cli("paper", "--json").out)
+    cells = [
+        c for table in document["tables"] for row in table["rows"] for c in row["cells"].values()
+    ]
+    assert len(cells) == document["numbers"] == document["agreeing"] + document["errata"]
+    assert all(cell["agrees"] or cell["is_erratum"] for cell in cells)

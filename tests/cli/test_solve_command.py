@@ -67,3 +67,8 @@ def test_help_and_spec_errors_do_not_import_jax(arguments, status):
     assert "typer" in imported
     assert not imported & {"jax", "pandas"}
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("command", ["", "solve", "run"])
+def test_help_shows_a_flag_with_no_value(cli, command):
+    assert "bool" not in cli(*command.split(), "--help").out.lower()

@@ -64,7 +64,7 @@ def test_the_controls_pick_the_stored_figures(visit, run):
 
     page.select_option("#across", RATE)
     page.select_option("#upwards", DECAY)
-    assert f"joint_profit = {corner.joint_profit:,.0f}" in point_at(page, 0.99, 0.01)
+    assert f"joint profit = {corner.joint_profit:,.0f}" in point_at(page, 0.99, 0.01)
     assert point_at(page, 0.01, 0.5).endswith("infeasible")
     assert page.is_visible("#key-base")
 
@@ -72,12 +72,14 @@ def test_the_controls_pick_the_stored_figures(visit, run):
     page.select_option("#across", DECAY)
     assert page.input_value("#upwards") == RATE
     assert point_at(page, 0.01, 0.99) == (
-        f"{DECAY} = 0.0125, {RATE} = 12,000: "
-        f"shipments_at_r2 = {corner.shipments_at_r2:.0f} (optimal)"
+        "product deterioration = 0.0125, production rate = 12,000: "
+        f"shipments a run at r2 = {corner.shipments_at_r2:.0f} (optimal)"
     )
 
     page.select_option("#upwards", "")
-    assert point_at(page, 8.5 / 25, 0.5) == f"{DECAY} = 0.05: shipments_at_r2 = 9 (optimal)"
+    assert point_at(page, 8.5 / 25, 0.5) == (
+        "product deterioration = 0.05: shipments a run at r2 = 9 (optimal)"
+    )
 
 
 def test_every_choice_draws_and_every_figure_loads(visit):
@@ -86,8 +88,9 @@ def test_every_choice_draws_and_every_figure_loads(visit):
         for index in range(page.locator(f"{menu} option").count()):
             page.select_option(menu, index=index)
             labels = page.locator("#explorer text").all_text_contents()
-            assert {page.input_value("#output"), page.input_value("#across")} < set(labels)
-    page.click("summary")
+            chosen = page.locator("#output option:checked, #across option:checked")
+            assert {text[:20] for text in chosen.all_text_contents()} < {t[:20] for t in labels}
+    page.get_by_text("The base case's parameters").click()
     assert page.get_by_text("units that the line makes").is_visible()
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
 
@@ -97,5 +100,17 @@ def test_names_stay_text_and_fit_a_phone(visit):
     page.set_viewport_size({"width": 380, "height": 700})
     for name in HOSTILE:
         page.select_option("#across", f"demand_at_{name}")
-        assert f"demand_at_{name}" in page.locator("#explorer text").all_text_contents()
+        labels = page.locator("#explorer text").all_text_contents()
+        assert any(label.startswith(f"demand at {name}"[:20]) for label in labels)
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+@pytest.mark.parametrize("name", ["grid", "table"])
+def test_a_phone_hides_no_column_and_shrinks_no_text(visit, name):
+    page = visit(name)
+    page.set_viewport_size({"width": 380, "height": 700})
+    page.wait_for_function("[...document.images].every(each => each.naturalWidth < 400)")
+    hidden = "[...document.querySelectorAll('.scroll')].filter(t => t.scrollWidth > t.clientWidth)"
+    assert page.evaluate(f"{hidden}.length") == 0
+    scales = page.evaluate("[...document.images].map(each => each.width / each.naturalWidth)")
+    assert min(scales) > 0.9

@@ -17,7 +17,7 @@ import pytest
         ("saltelli", "", "What drives joint_profit"),
         ("random", "--value regret", "Regret of keeping"),
         ("random", "--kind policy --x P --y S", "Each dot is a scenario."),
-        ("table", "", "Over 2 scenarios."),
+        ("table", "", "Best joint profit in each case"),
     ],
 )
 def test_plot_picks_the_figure_that_suits_the_design_and_flags(
@@ -60,7 +60,7 @@ def test_the_files_name_picks_the_format(cli, run, tmp_path, file, start):
         ("one_at_a_time", "--x P --y S", "never varies two"),
         ("saltelli", "--kind shipments", "shipment_grid = {"),
         ("saltelli", "--value regret", "regret = true"),
-        ("saltelli", "--kind sobol --value status", "joint_profit, shipments_at_r1"),
+        ("saltelli", "--kind sobol --value status", "holds no numbers"),
         ("random", "--kind tornado", "one_at_a_time or grid, not random"),
         ("random", "--at P=8000", "Only a grid"),
         ("table", "--value case", "holds labels"),

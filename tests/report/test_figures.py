@@ -15,6 +15,7 @@ from jaxinv.report.plots.canvas import drawing, house_axes
 from jaxinv.report.plots.views import choose_view
 from jaxinv.report.saving import render
 from tests.report.runs import HOSTILE
+from tests.solving import EXAMPLE
 
 RATE, DECAY = "production_rate", "product_deterioration"
 
@@ -103,8 +104,10 @@ def test_one_factor_at_a_time_gives_a_line_through_the_base_case(run, ax):
 def test_a_sample_is_drawn_as_dots_with_crosses_for_the_infeasible(run, ax):
     jaxinv.plot_surface(run("random"), RATE, ax=ax)
     rows = run("random").to_pandas([RATE, "joint_profit"])
-    dots, crosses = (np.ma.compress_rows(each.get_offsets()) for each in ax.collections)
-    np.testing.assert_array_equal(dots, rows.dropna())
+    *dots, crosses = (np.ma.compress_rows(each.get_offsets()) for each in ax.collections)
+    np.testing.assert_array_equal(
+        *(np.unique(each, axis=0) for each in (np.vstack(dots), rows.dropna()))
+    )
     np.testing.assert_array_equal(crosses[:, 0], rows[RATE][rows.joint_profit.isna()])
     assert ax.get_xlim()[0] < rows[RATE].min()
 
@@ -223,3 +226,37 @@ def test_with_no_axes_a_new_figure_is_made(run):
     ax = jaxinv.plot_surface(run("grid"))
     assert pyplot.gca() is ax
     pyplot.close(ax.figure)
+
+
+def texts_of(ax):
+    legend = ax.get_legend()
+    return [text.get_text() for text in [*ax.texts, *(legend.get_texts() if legend else ())]]
+
+
+def test_a_tornado_marks_where_there_is_no_plan_and_can_leave_a_factor_out(tmp_path, ax):
+    vary = {"production_rate": [3000, 9000], "retail_price": [40, 60], "demand_at_r2": [9000]}
+    spec = EXAMPLE.replace(sweep={"design": "one_at_a_time", "vary": vary})
+    results = jaxinv.run(spec, tmp_path / "out")
+    jaxinv.plot_tornado(results, without="retail_price", ax=ax)
+    factors = [label.get_text() for label in ax.get_yticklabels()]
+    assert factors == ["production_rate", "demand_at_r2"]
+    assert {"8,000\ninfeasible at 3,000", "infeasible at 9,000"} <= set(texts_of(ax))
+    with pytest.raises(jaxinv.InputError, match="Did you mean 'retail_price'"):
+        jaxinv.plot_tornado(results, without=["retail_prize"], ax=ax)
+
+
+def test_a_few_cases_get_a_bar_each(run, ax):
+    jaxinv.plot_distribution(run("table"), ax=ax)
+    rows = run("table").to_pandas()
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(rows["case"])
+    assert [bar.get_width() for bar in ax.patches] == list(rows.joint_profit.fillna(0))
+    assert "no plan: infeasible" in texts_of(ax)
+    assert f"load {rows.line_utilization[0]:.0%}" in texts_of(ax)[0]
+
+
+def test_dots_tell_overload_and_its_absence_apart(run, ax):
+    jaxinv.plot_surface(run("random"), "production_rate", value="shipments_at_r1", ax=ax)
+    counts = run("random").status_counts
+    assert {"line_overloaded", "infeasible"} <= set(texts_of(ax))
+    _, overloaded, missing = (len(dots.get_offsets()) for dots in ax.collections)
+    assert (overloaded, missing) == (counts["line_overloaded"], counts["infeasible"])

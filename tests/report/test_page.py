@@ -1,4 +1,5 @@
 import functools
+import json
 import shutil
 from html.parser import HTMLParser
 
@@ -6,7 +7,7 @@ import duckdb
 import pytest
 
 import jaxinv
-from jaxinv.report.labels import digits_for, number, shortened
+from jaxinv.report.labels import digits_for, in_one_format, number, shortened
 from jaxinv.store.phrases import percent
 from tests.report.runs import HOSTILE, SPECS
 
@@ -45,7 +46,10 @@ def page(report):
 
 @pytest.mark.parametrize("name", SPECS)
 def test_every_design_gets_a_page_that_stands_alone(page, run, name):
-    links = [attrs.get("src") or attrs.get("href") or "data:" for _, attrs in page(name).tags]
+    links = [
+        attrs.get("src") or attrs.get("srcset") or attrs.get("href") or "data:"
+        for _, attrs in page(name).tags
+    ]
     assert all(link.startswith("data:") for link in links)
     assert f"jaxinv {jaxinv.__version__}" in page(name)["inputs"]
     assert " nan" not in page(name)["findings"] + page(name)["risk"] + page(name)["drivers"]
@@ -55,22 +59,71 @@ def test_every_design_gets_a_page_that_stands_alone(page, run, name):
 def test_the_findings_are_the_datas(page, run):
     rows, findings = run("grid").to_pandas(), page("grid")["findings"]
     infeasible = (rows.status == "infeasible").sum()
-    assert "base case, the best policy has 13 shipments a run for r1 and 9 for r2" in findings
-    assert "It earns 156,860" in findings
-    assert f"from {rows.joint_profit.min():,.0f} to {rows.joint_profit.max():,.0f}" in findings
-    assert f"{infeasible} scenarios ({infeasible / len(rows):.1%}) are infeasible" in findings
-    assert "What drives profit demand_scale" in findings
-    assert f"loses {rows.regret.mean():,.4g} per unit time on average" in findings
+    assert (
+        f"Range of profit {rows.joint_profit.min():,.0f} to {rows.joint_profit.max():,.0f}"
+        in findings
+    )
+    assert f"In {infeasible} scenarios, production cannot meet demand" in findings
+    assert "of the failures have production rate at most" in findings
+    assert "What drives profit Demand" in findings
+    assert f"{rows.regret.mean():,.4g} per unit time on average" in findings
+    holds = ((rows.shipments_at_r1 == 13) & (rows.shipments_at_r2 == 9)).sum()
+    assert f"hold? In {holds / rows.joint_profit.count():.1%} of the scenarios" in findings
+
+
+@pytest.mark.parametrize("name", ["grid", "saltelli", "random", "table", "infeasible"])
+def test_every_design_opens_with_the_base_plan(page, name):
+    sections = [attrs["id"] for tag, attrs in page(name).tags if tag == "section"]
+    assert sections[0] == "plan"
+    for fact in ("156,860 per unit time", "r1 13 0.2015", "r2 9", "Waste", "retailer: returns"):
+        assert fact in page(name)["plan"]
+
+
+@pytest.mark.parametrize("name", SPECS)
+def test_no_column_name_stands_in_a_finding(page, name):
+    spoken = (page(name)["plan"] + page(name)["findings"]).replace("shared_run", "")
+    for retailer in HOSTILE:
+        spoken = spoken.replace(retailer, "")
+    assert "_" not in spoken
+
+
+def test_few_cases_and_one_factor_at_a_time_have_no_tails(page):
+    assert page("table").pictures() == ["Best joint profit in each case"]
+    assert "Where it fails slow" in page("table")["findings"]
+    for name in ("table", "one_at_a_time"):
+        assert not {"90%", "5%"} & set(page(name)["findings"].split())
+        assert not page(name)["risk"]
+
+
+def test_a_spec_gets_its_base_plan_beside_todays(cli, write_spec, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = 'title = "<Our> plant"\n[units]\ntime = "year"\nmoney = "€"\nquantity = "crate"\n'
+    spec = write_spec(f"{words}[plan]\nshipments = 4\ncycle_time = 0.25")
+    assert cli("report", spec).status == 0
+    page, plan = Page(tmp_path / "results/spec.html"), jaxinv.solve(spec).plan
+    assert "<Our> plant" in page["top"]
+    assert "Ship every 0.201 to 0.317 years" in page["plan"]
+    assert f"It is {plan.gain:,.0f} more than today's plan earns" in page["plan"]
+    assert f"{plan.best_waste:,.0f} crates per year" in page["plan"]
+    assert "€ per year retail price 1,7" in page["drivers"]
+
+
+def test_a_folder_of_release_1_gets_its_base_plan(run, tmp_path):
+    folder = shutil.copytree(run("random").path, tmp_path / "older")
+    manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
+    del manifest["base_plan"]
+    (folder / "manifest.json").write_text(json.dumps(manifest), "utf-8")
+    assert "156,860 per unit time" in Page(jaxinv.write_report(folder))["plan"]
 
 
 @pytest.mark.parametrize(
     ("name", "driver", "picture"),
     [
         ("single", None, "Profit against n for r1"),
-        ("one_at_a_time", "retail_price has the widest swing", "How far each factor moves"),
-        ("saltelli", "retail_price accounts for", "What drives joint_profit"),
-        ("random", "production_rate ranks first", "Regret of keeping"),
-        ("grid", "demand_scale alone accounts for", "Best number of shipments for r2"),
+        ("one_at_a_time", "Retail price moves profit by", "How far each factor moves"),
+        ("saltelli", "Retail price accounts for", "What drives joint profit"),
+        ("random", "Production rate alone accounts for", "Regret of keeping"),
+        ("grid", "Demand alone accounts for", "Best number of shipments for r2"),
     ],
 )
 def test_each_design_is_judged_by_its_own_measure(page, name, driver, picture):
@@ -117,6 +170,8 @@ def test_the_snippets_load_the_run(page, run, monkeypatch):
 def test_numbers_are_never_rounded_into_something_else():
     values = (156860.074, -0.0, 0.20149, -1234.5678, 3e-7, 2e15, float("nan"))
     assert " ".join(map(number, values)) == "156,860 0 0.2015 −1,235 3e−07 2e+15 –"
+    assert in_one_format([1234.5, 0.04, 7, None]) == ["1,234", "0.04", "7", "–"]
+    assert in_one_format([0.5, 1.25]) == ["0.50", "1.25"]
     assert number(156860.25, digits_for([156860.25, 156860.5])) == "156,860.25"
     shares = (0, 1e-9, 0.125, 1 - 1e-9, 1)
     assert list(map(percent, shares)) == ["0%", "under 0.1%", "12.5%", "over 99.9%", "100%"]

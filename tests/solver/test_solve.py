@@ -6,9 +6,10 @@ import sys
 import jax
 import numpy as np
 import pytest
+import xarray as xr
 
 import jaxinv
-from jaxinv.solver import batch, compiled
+from jaxinv.solver import batch, devices, tiles
 from tests import draws
 from tests.solving import EXAMPLE
 
@@ -47,7 +48,7 @@ def test_no_scenarios_give_empty_arrays():
 
 
 def test_blocks_and_threads_leave_every_row_in_its_place():
-    count = 2 * compiled.block_size("cpu") + 77
+    count = 2 * tiles.block_size(devices.find_devices("cpu")[0]) + 77
     values = draws.near(count)
     for name, hard in draws.perishable(500).items():
         values[name][:: count // 500][:500] = hard
@@ -136,3 +137,27 @@ def test_importing_changes_no_jax_setting():
         "assert all(jax.config.values[name] == value for name, value in before.items())"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_solution_becomes_a_table_with_its_labels_and_gaps():
+    rates = xr.DataArray([100, 8000], coords={"line": ["broken", "usual"]})
+    chain = EXAMPLE.chain.replace(
+        production_rate=rates, setup_cost=xr.DataArray([500, 9], dims="s")
+    )
+    best = jaxinv.solve(chain, EXAMPLE.retailers, model="paper_tables")
+    rows = best.to_pandas()
+    assert list(rows.index.names) == ["line", "s"]
+    assert list(rows.loc[("usual", 0), ["shipments_at_r1", "shipments_at_r2"]]) == [13, 9]
+    assert rows.loc["broken", "shipments_at_r1"].isna().all()
+    assert list(rows["status"]) == list(best.status.ravel())
+    assert "2 optimal and 2 infeasible" in repr(best)
+    assert "production cannot meet demand" in best._repr_html_()
+
+
+def test_one_scenario_shows_itself_briefly_and_keeps_names_as_text():
+    retailers = EXAMPLE.retailers.replace(names=["<b>", "r2"])
+    best = jaxinv.solve(EXAMPLE.chain, retailers, model="paper_tables")
+    assert repr(best).startswith("The best policy under paper_tables earns 156,860 (optimal).")
+    assert len(repr(best).splitlines()) < 8
+    assert "&lt;b&gt;" in best._repr_html_()
+    assert best.to_pandas().loc[0, "shipments_at_<b>"] == 13

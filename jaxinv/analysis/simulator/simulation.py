@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.analysis.simulator.cycle import Cycle, Values
 from jaxinv.analysis.simulator.levels import stock_levels
 from jaxinv.analysis.simulator.timetable import list_events
-from jaxinv.store.phrases import retailer_position
+from jaxinv.store.phrases import percent, retailer_position
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Simulation:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation(Displayed):
     """A policy, played through time. Each table has a row per retailer, named in `retailer`.
 
     Attributes:
@@ -34,6 +35,16 @@ class Simulation:
     books: pd.DataFrame = field(repr=False)
     _values: Values = field(repr=False)
     _cycle: Cycle = field(repr=False)
+
+    def _display(self) -> Display:
+        sentence = (
+            f"Played through time, this policy earns {plain_number(self.joint_profit)}, and needs "
+            f"{percent(self.line_utilization)} of the line's time."
+        )
+        formula = plain_number(self.model_joint_profit)
+        verdict = "rules it out" if formula == "nan" else f"gives {formula}"
+        shown = self.policy[["retailer", "shipments", "cycle_time", "shipment_quantity"]]
+        return Display([f"{sentence} The model {self.model} {verdict}."], {"policy": shown})
 
     def stock(self, retailer: str | None = None) -> pd.DataFrame:
         """The `material`, `factory` and `retailer` stock by `time`, over one retailer's run.

@@ -1,6 +1,8 @@
 """The report: one HTML file that needs nothing else."""
 
+import contextvars
 import os
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -8,35 +10,71 @@ from typing import Any
 import jinja2
 
 from jaxinv.analysis.analyze import analyze_finished_rows
-from jaxinv.errors import InputError
+from jaxinv.analysis.discovery.discover import Discovery, discover
+from jaxinv.errors import InputError, option
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.report.labels import speaking
 from jaxinv.report.page import listings, pictures
-from jaxinv.report.page.findings import find
+from jaxinv.report.page.base_plan import opening
+from jaxinv.report.page.findings import FAILURES, Evidence, find
+from jaxinv.report.plots.cases import read_cases
 from jaxinv.report.plots.readings import Source
-from jaxinv.report.plots.views import Grid
 from jaxinv.report.saving import check_destination, write_file
 from jaxinv.spec.arguments import as_path
-from jaxinv.store.layout import REPORT
+from jaxinv.spec.base_case import require_feasible_base
+from jaxinv.spec.load import SpecSource, as_spec
+from jaxinv.spec.resolved import Spec
+from jaxinv.spec.vocabulary import Vocabulary, spoken
+from jaxinv.store.layout import PART_PATTERN, REPORT
 from jaxinv.store.phrases import counted
-from jaxinv.store.reading.cases import Case, read_case
 from jaxinv.store.reading.results import Results, undamaged_results
 from jaxinv.version import __version__
 
 
-def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write a run's findings, figures and inputs as one HTML page that works offline.
+def write_report(results: Source | SpecSource, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write the base plan, and a run's findings and figures, as one HTML page that works offline.
 
     A run that is unfinished, or in which no scenario has results, gets a page that says so.
 
     Args:
-        results: A run, or its folder.
-        out: The file to write, which is returned. Default: `report.html` in the run's folder.
+        results: A run, or its folder. Or a spec or its file, for its base case alone.
+        out: The file to write, which is returned. Default: `report.html` in the run's folder, and
+            for a spec `results/<the spec file's stem>.html`.
     """
-    results = undamaged_results(results)
-    path = results.path / REPORT if out is None else as_path(out, "out as the path of a file")
+    subject = as_spec(results) if _is_spec(results) else undamaged_results(results)  # type: ignore[arg-type]
+    path = _default_path(subject) if out is None else as_path(out, "out as the path of a file")
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, so end the name {path} in .html.")
     check_destination(path)
+    spec = subject if isinstance(subject, Spec) else subject.spec
+    with speaking(Vocabulary(spec)):
+        if isinstance(subject, Spec):
+            template, content = "base_case.html", _of_base_case(subject)
+        else:
+            template, content = "run.html", _of_run(subject)
+    content |= {"version": __version__, "spec": spec, "model": spec.declaration}
+    content["base_tables"] = list(listings.base_tables(spec))
+    page = _templates().get_template(template).render(content)
+    # A folder's name can hold bytes that are not text.
+    write_file(path, page.encode("utf-8", errors="replace"))
+    return path
+
+
+def _is_spec(source: object) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).suffix.lower() == ".toml" and not Path(source).is_dir()
+    return isinstance(source, Spec | Mapping)
+
+
+def _default_path(subject: Spec | Results) -> Path:
+    if isinstance(subject, Results):
+        return subject.path / REPORT
+    if subject.path is None:
+        raise InputError(f"This spec came from no file, so name its page with {option('out')}.")
+    return Path("results", f"{subject.path.stem}.html")
+
+
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxinv.report.page"),
         autoescape=True,
@@ -44,53 +82,69 @@ def write_report(results: Source, out: str | os.PathLike[str] | None = None) -> 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["counted"] = counted
-    page = environment.get_template("page.html").render(_content(results))
-    # A folder's name can hold bytes that are not text.
-    write_file(path, page.encode("utf-8", errors="replace"))
-    return path
+    environment.filters |= {"counted": counted, "spoken": spoken}
+    return environment
 
 
-def _content(results: Results) -> dict[str, Any]:
+def _of_base_case(spec: Spec) -> dict[str, Any]:
+    require_feasible_base(spec)
+    from jaxinv.analysis.sensitivity import sensitivity  # here, since it loads JAX
+
+    base = opening(spec, None)
+    has_plan = base is not None and bool(base.plan.totals)
+    return {
+        "name": spec.path.stem if spec.path else "The base case",
+        "opening": base,
+        "driver_tables": [listings.elasticity_table(spec, sensitivity(spec))] if has_plan else [],
+    }
+
+
+def _of_run(results: Results) -> dict[str, Any]:
     spec = results.spec
     solved = any(name in results.status_counts for name in STATUS_NAMES[: LAST_SOLVED + 1])
     # Slices and rankings need every row: the finished part of a run is no fair sample of it.
     whole = solved and results.complete
+    cases = read_cases(results)
     # The analysis stays in this thread, where Ctrl-C can stop it: it alone grows with the run.
     with ThreadPoolExecutor(1) as pool:
-        drawing = pool.submit(pictures.draw_maps, results) if whole else None
+        in_plain_words = contextvars.copy_context().run
+        drawing = pool.submit(in_plain_words, pictures.draw_maps, results) if whole else None
         analysis = analyze_finished_rows(results)
-    base = _base_case(results) if whole else None
+        failing = _failing(results) if whole and cases is None else None
+    base = opening(spec, results.manifest.base_plan)
+    evidence = Evidence(spec, analysis, results.complete, base and base.plan, cases, failing)
+    ranks = whole and cases is None
+    doubts = results.manifest.doubts[:1]
     return {
         "name": results.path.resolve().name,
-        "version": __version__,
-        "spec": spec,
-        "model": spec.declaration,
         "complete": results.complete,
         "stored": len(results),
         "planned": results.manifest.progress.scenarios,
         "solved": solved,
         "statuses": list(results.status_counts),
-        "findings": list(find(spec, analysis, base, complete=results.complete)),
-        "notes": analysis.notes,
+        "has_failures": any(name in results.status_counts for name in FAILURES),
+        "doubts": doubts,
+        "opening": base,
+        "findings": list(find(evidence)) if spec.sweep.factors else [],
+        "notes": [note for note in analysis.notes if note not in doubts],
+        "case_pictures": [] if cases is None else list(pictures.case_pictures(results, cases)),
         "maps": drawing.result() if drawing else None,
-        "driver_pictures": list(pictures.driver_pictures(results, analysis)) if whole else [],
-        "driver_tables": list(listings.driver_tables(analysis)) if whole else [],
+        "driver_pictures": list(pictures.driver_pictures(results, analysis)) if ranks else [],
+        "driver_tables": list(listings.driver_tables(spec, analysis)) if ranks else [],
+        "failure_pictures": list(pictures.failure_pictures(results, failing)) if failing else [],
+        "status_tables": list(listings.status_tables(spec.declaration, analysis)),
         "policy_pictures": list(pictures.policy_pictures(results, analysis)) if whole else [],
-        "policy_tables": list(listings.policy_tables(results, analysis, base)) if solved else [],
+        "policy_tables": list(listings.policy_tables(results, analysis)) if solved else [],
         "distributions": list(pictures.distributions(analysis)),
-        "risk_tables": list(listings.risk_tables(analysis, spec.declaration)),
+        "risk_tables": list(listings.risk_tables(spec, analysis)),
         "input_tables": [*listings.factor_tables(spec), listings.run_table(results)],
-        "base_tables": list(listings.base_tables(spec)),
+        "parts": f"scenarios/{PART_PATTERN}",
     }
 
 
-def _base_case(results: Results) -> Case | None:
-    """The base case, or a grid's nearest point. Other designs hold nothing like it."""
-    if results.spec.sweep.design == "one_at_a_time":
-        return read_case(results, "base case", 0)
-    if results.spec.sweep.design == "grid":
-        grid = Grid(results.spec, {})
-        label = "base case" if grid.is_base else "scenario nearest the base case"
-        return read_case(results, label, grid.scenario)
-    return None
+def _failing(results: Results) -> Discovery | None:
+    """Where the failures lie, if some scenarios fail and some do not."""
+    failed = sum(results.status_counts.get(name, 0) for name in FAILURES)
+    if not 0 < failed < len(results):
+        return None
+    return discover(results, [("status", "in", list(FAILURES))])

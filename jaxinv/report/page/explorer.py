@@ -15,6 +15,7 @@ from jaxinv.report.plots.readings import STATUS, Column, Readings, channel_colum
 from jaxinv.report.plots.regions import cell_edges, level_ticks
 from jaxinv.report.plots.views import Grid, View
 from jaxinv.spec.resolved import Factor, Floats, Spec
+from jaxinv.spec.vocabulary import Vocabulary, spoken
 from jaxinv.store.contents import STATUS_COLUMNS, WideNames
 from jaxinv.store.reading.results import Results
 
@@ -36,6 +37,7 @@ class Explorer:
     def __init__(
         self, spec: Spec, grid: Grid, factors: Sequence[Factor], retailers: Sequence[int]
     ) -> None:
+        self._words = Vocabulary(spec)
         self._factors = [factor.column for factor in factors]
         pairs = list(itertools.combinations(factors, 2))
         levels = _MOST_LEVELS
@@ -71,11 +73,14 @@ class Explorer:
         scenarios = np.concatenate([view.scenarios.ravel() for view in self.views])
         starts = itertools.accumulate((view.scenarios.size for view in self.views), initial=0)
 
+        columns = [*self._factors, *(output.name for output in self._outputs)]
+
         def statuses(column: Column) -> dict[str, str]:
             return {"status": _base64(readings.status_of(column, scenarios).astype(np.uint8))}
 
         return {
             "factors": self._factors,
+            "labels": {name: self._words.heading(name) for name in columns},
             "slices": [
                 _describe(view, start) for view, start in zip(self.views, starts, strict=False)
             ],
@@ -87,7 +92,7 @@ class Explorer:
             ],
             **statuses(STATUS),
             "retailersLeftOut": self._left_out,
-            "statusNames": STATUS_NAMES,
+            "statusNames": list(map(spoken, STATUS_NAMES)),
             "lastSolved": int(LAST_SOLVED),
             "sequential": _colours(SEQUENTIAL),
             "diverging": _colours(DIVERGING),

@@ -1,26 +1,31 @@
-"""The sentences with which a report opens, each computed from the run."""
+"""What a run shows, in a few sentences each: what drives profit, where it fails, and its risk."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.discovery.discover import Discovery
 from jaxinv.analysis.measures.section import rounding_error
-from jaxinv.model.declaration import Declaration, Term
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
-from jaxinv.report.labels import digits_for, number
+from jaxinv.report.labels import digits_for, in_one_format, number
+from jaxinv.report.plots.cases import has_tails
 from jaxinv.spec.resolved import Spec
+from jaxinv.spec.vocabulary import Vocabulary
+from jaxinv.store.manifest import BasePlan
 from jaxinv.store.phrases import counted, joined, percent
-from jaxinv.store.reading.cases import Case
 
-# A sentence names this many retailers or factors, and leaves the rest to the tables.
+# The statuses that leave a plant with no plan that it can run.
+FAILURES = STATUS_NAMES[LAST_SOLVED:]
+# A sentence names this many factors or cases, and leaves the rest to the tables.
 _MOST_NAMED = 3
 # A profit of 156,860.07 is worth its every whole digit, and one of 0.1568601 as many.
-_PROFIT_DIGITS = 6
-
-# Each whole decision's value in each channel.
-_Choice = Mapping[Term, Sequence[int]]
+_PROFIT_DIGITS = 5
+# A box that scores less describes the failures too poorly to be worth a sentence.
+_WEAK_BOX = 0.5
+# With no more than this share of the scenarios left out, a ranking hardly moves.
+_FEW_LOST = 0.05
 
 
 class Finding(NamedTuple):
@@ -31,240 +36,175 @@ class Finding(NamedTuple):
     text: str
 
 
-def find(spec: Spec, analysis: Analysis, base: Case | None, *, complete: bool) -> Iterator[Finding]:
-    """What the run shows. Factors are not ranked from a part of a run, which may be lopsided."""
-    risk, declaration = analysis.risk.set_index("output"), spec.declaration
-    if risk.loc["joint_profit", "scenarios"]:
-        yield from _policy(spec, analysis, base)
-        yield _profit(risk.loc["joint_profit"], declaration)
-        if complete:
-            yield from _drivers(analysis)
-    if analysis.scenarios:
-        yield _feasibility(analysis, declaration)
-    if "regret" in risk.index and risk.loc["joint_profit", "scenarios"]:
-        yield _regret(risk.loc["regret"], analysis.kept_policy, declaration)
+class Evidence(NamedTuple):
+    """What findings rest on. `cases` are a short table's rows, and `failing` its failures' box."""
+
+    spec: Spec
+    analysis: Analysis
+    complete: bool
+    plan: BasePlan | None
+    cases: pd.DataFrame | None
+    failing: Discovery | None
 
 
-def _policy(spec: Spec, analysis: Analysis, base: Case | None) -> Iterator[Finding]:
-    declaration, names = spec.declaration, spec.channels
-    usual, how_often, recurs = _most_frequent(analysis, declaration)
-    if base is None or base.scenario["joint_profit"] is None:
-        text = f"The {base.label} is {base.scenario['status']}. " if base else ""
-        if not recurs and len(analysis.policies) > 1:
-            what = joined(
-                [f"numbers of {term.noun}s" if term.noun else term.symbol for term in usual]
-            )
-            text += f"No two scenarios have the same best {what}."
-            yield Finding("Best policy", "No single policy", text)
-        elif usual:
-            text += f"The most frequent choice is {_in_full(names, usual)}. It is {how_often}."
-            yield Finding("Most frequent best policy", _in_short(usual), text)
-        return
-
-    def chosen(decisions: Sequence[str]) -> dict[Term, tuple[Any, ...]]:
-        return {declaration.term(d): tuple(row[d] for row in base.channels) for d in decisions}
-
-    whole, real = chosen(declaration.whole_decisions), chosen(declaration.real_decisions)
-    are_few = len(names) <= _MOST_NAMED
-    parts = [_in_full(names, whole), _amounts(real) if are_few or not whole else ""]
-    text = f"In the {base.label}, the best policy has {', with '.join(filter(None, parts))}"
-    text += f". It earns {number(base.scenario['joint_profit'], _PROFIT_DIGITS)}."
-    if (status := base.scenario["status"]) != "optimal":
-        text += f" It is {status}: {declaration.meaning_of(status)}."
-    if recurs and whole == usual:
-        what = joined([f"{term.noun}s" if term.noun else term.symbol for term in whole])
-        text += f" That choice of {what} is also the most frequent: it is {how_often}."
-    elif recurs:
-        choice = _in_short(usual) if are_few else "another"
-        text += f" The most frequent choice is {choice}, {how_often}."
-    headline = _in_short(whole) or _amounts(dict(list(real.items())[:_MOST_NAMED]))
-    yield Finding("Best policy", headline, text)
+def find(evidence: Evidence) -> Iterator[Finding]:
+    """Factors are not ranked from a part of a run, which may be lopsided."""
+    risk = evidence.analysis.risk.set_index("output")
+    is_solved = risk.loc["joint_profit", "scenarios"] > 0
+    if is_solved and evidence.complete and evidence.cases is None:
+        yield from _drivers(evidence)
+    if evidence.analysis.scenarios:
+        yield _failures(evidence)
+    if is_solved:
+        yield _profit(evidence, risk.loc["joint_profit"])
+        if "regret" in risk.index:
+            yield _regret(evidence, risk.loc["regret"])
+        yield from _steadiness(evidence)
 
 
-def _most_frequent(analysis: Analysis, declaration: Declaration) -> tuple[_Choice, str, bool]:
-    """The most frequent choice of whole decisions, how often it is best, and whether it recurs."""
-    if analysis.policies.empty:
-        return {}, "", False
-    (usual,) = analysis.policies.head(1).to_dict("records")
-    among = "the solved scenarios" if analysis.risk["null_share"].iloc[0] else "the scenarios"
-    choice = {
-        declaration.term(name): usual[name] if declaration.has_retailers else (usual[name],)
-        for name in declaration.whole_decisions
-    }
-    return choice, f"best in {percent(usual['share'])} of {among}", usual["scenarios"] > 1
-
-
-def _in_full(names: Sequence[str | None], choice: _Choice) -> str:
-    """Such as "13 shipments a run for r1 and 9 for r2"."""
-    phrases = []
-    for term, counts in choice.items():
-        parts = [_count(term, counts[0]) + term.per]
-        if len(counts) > 1 and len(set(counts)) == 1:
-            parts[0] += " for every retailer"
-        elif names[0] is not None:
-            parts[0] += f" for {names[0]}"
-            parts += [f"{counts[i]:,} for {names[i]}" for i in range(1, len(names[:_MOST_NAMED]))]
-            if rest := counts[_MOST_NAMED:]:
-                parts.append(f"{_between(rest)} for {counted(len(rest), 'other')}")
-        phrases.append(joined(parts))
-    return "; ".join(phrases)
-
-
-def _in_short(choice: _Choice) -> str:
-    """Such as "13 and 9 shipments"."""
-    phrases = []
-    for term, counts in choice.items():
-        if len(set(counts)) == 1:
-            phrases.append(_count(term, counts[0]) + " each" * (len(counts) > 1))
-            continue
-        few = len(counts) <= _MOST_NAMED
-        listing = joined([f"{count:,}" for count in counts]) if few else _between(counts)
-        phrases.append(f"{listing} {term.noun}s" if term.noun else f"{term.symbol} = {listing}")
-    return "; ".join(phrases)
-
-
-def _amounts(decisions: Mapping[Term, Sequence[float]]) -> str:
-    """Real decisions, such as "cycle times of 0.2 and 0.32"."""
-    phrases = []
-    for term, values in decisions.items():
-        listing = joined(list(map(number, values)))
-        if len(values) > _MOST_NAMED:
-            listing = " to ".join(dict.fromkeys(map(number, (min(values), max(values)))))
-        nouns = f"{term.noun}s" if len(values) > 1 else f"a {term.noun}"
-        phrases.append(f"{nouns} of {listing}" if term.noun else f"{term.symbol} = {listing}")
-    return "; ".join(phrases)
-
-
-def _count(term: Term, count: int) -> str:
-    return counted(count, term.noun) if term.noun else f"{term.symbol} = {count:,}"
-
-
-def _between(counts: Sequence[int]) -> str:
-    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
-
-
-def _profit(risk: pd.Series, declaration: Declaration) -> Finding:
-    if risk["max"] - risk["min"] <= rounding_error(risk["min"], risk["max"]):
-        profit = number(risk["min"], _PROFIT_DIGITS)
-        everywhere = " in every scenario with results" * bool(risk["scenarios"] > 1)
-        who = "The best policy earns"
-        if declaration.is_built_in:
-            who = "The manufacturer and the retailers together earn"
-        return Finding("Joint profit", profit, f"{who} {profit}{_rate(declaration)}{everywhere}.")
-    digits = digits_for([risk["min"], risk["max"]], _PROFIT_DIGITS)
-    lowest, low, median, high, highest, worst = (
-        number(risk[statistic], digits)
-        for statistic in ("min", "p05", "p50", "p95", "max", "worst_5_percent_mean")
-    )
-    text = (
-        f"The best joint profit ranges from {lowest} to {highest}{_rate(declaration)}. Its median "
-        f"is {median}, and its middle 90% lies between {low} and {high}. "
-        f"The worst 5% average {worst}."
-    )
-    return Finding("Range of joint profit", f"{lowest} to {highest}", text)
-
-
-def _rate(declaration: Declaration) -> str:
-    """An own model's profit may be a season's or an order's."""
-    return " per unit time" if declaration.has_line else ""
-
-
-def _drivers(analysis: Analysis) -> Iterator[Finding]:
+def _drivers(evidence: Evidence) -> Iterator[Finding]:
     """The leading factors, by the best measure that the design gives."""
-    indices = analysis.indices
-    if len(indices):
-        indices = indices[indices["output"] == "joint_profit"]
-    for table, measure, describe in (
-        (indices, "total_order", _by_sobol_index),
-        (analysis.variance_shares, "variance_share", _by_main_effect),
-        (analysis.swings, "swing", _by_swing),
-        (analysis.dgsm, "importance", _by_derivative),
+    analysis, words = evidence.analysis, Vocabulary(evidence.spec)
+    variation = "accounts for {} of the variation in profit"
+    for table, measure, amount, claim in (
+        (analysis.indices, "total_order", percent, f"{variation}, with its interactions"),
+        (analysis.variance_shares, "variance_share", percent, f"alone {variation} over the grid"),
+        (analysis.swings, "swing", number, "moves profit by {} across the values tried"),
+        (analysis.first_order, "first_order", percent, f"alone {variation}"),
     ):
-        if len(table) and len(leaders := table[table[measure] > 0].head(_MOST_NAMED)):
-            yield Finding("What drives profit", *describe(leaders))
+        ranked = table[table["output"] == "joint_profit"] if "output" in table else table
+        if len(ranked) and len(leaders := ranked[ranked[measure] > 0].head(_MOST_NAMED)):
+            first, *rest = map(words.name, leaders["factor"])
+            lead, *amounts = map(amount, leaders[measure])
+            text = f"{_capital(first)} {claim.format(lead)}."
+            if rest:
+                named = [f"{name} ({size})" for name, size in zip(rest, amounts, strict=True)]
+                text += f" Next {'come' if len(rest) > 1 else 'comes'} {joined(named)}."
+            if rivals := list(map(words.name, _rivals(leaders))):
+                text += " More samples are needed to tell which of these leads."
+            if measure == "first_order" and (pairs := evidence.spec.sweep.correlation):
+                together = joined([words.name(name) for name in pairs[0][:2]])
+                text += f" Factors that move together, as {together} do, share the credit."
+            if measure != "swing" and analysis.risk["null_share"].iloc[0] > _FEW_LOST:
+                text += " Leaving out the scenarios with no plan can distort these shares."
+            yield Finding("What drives profit", _capital(joined([first, *rivals], "or")), text)
             return
-    if analysis.design == "table":
-        text = (
-            "A table's rows may change several factors at once, so they cannot rank them. A "
-            "one_at_a_time, grid or sampled design can."
-        )
-        yield Finding("What drives profit", "Not ranked", text)
 
 
-def _by_sobol_index(leaders: pd.DataFrame) -> tuple[str, str]:
+def _rivals(leaders: pd.DataFrame) -> list[str]:
+    """The factors whose 95% interval overlaps the leader's."""
+    if "total_order_conf" not in leaders:
+        return []
     first, *rest = leaders.itertuples()
-    shares = list(map(percent, leaders["total_order"]))
-    text = (
-        f"With its interactions, {first.factor} accounts for {shares[0]} of the variance of joint "
-        f"profit, give or take {percent(first.total_order_conf)}.{_next_come(leaders, shares)}"
-    )
     floor = first.total_order - first.total_order_conf
-    if rivals := [row.factor for row in rest if row.total_order + row.total_order_conf >= floor]:
-        text += " The leaders' 95% intervals overlap, so more samples are needed to rank them."
-    return joined([first.factor, *rivals], "or"), text
+    return [row.factor for row in rest if row.total_order + row.total_order_conf >= floor]
 
 
-def _by_main_effect(leaders: pd.DataFrame) -> tuple[str, str]:
-    first, shares = leaders["factor"].iloc[0], list(map(percent, leaders["variance_share"]))
-    text = f"{first} alone accounts for {shares[0]} of the variance of joint profit over the grid."
-    return first, text + _next_come(leaders, shares)
+def _failures(evidence: Evidence) -> Finding:
+    spec, statuses = evidence.spec, evidence.analysis.statuses
+    failed, total = statuses[statuses["status"].isin(FAILURES)], evidence.analysis.scenarios
+    if failed.empty:
+        return Finding("Where it fails", "Nowhere", "Every scenario has a plan that can be run.")
+    sentences = [
+        f"In {counted(count, 'scenario')}, {spec.declaration.meaning_of(status)}."
+        for status, count, _ in failed[::-1].itertuples(index=False)
+    ]
+    headline = f"In {percent(failed['share'].sum())} of the scenarios"
+    if (cases := evidence.cases) is not None:
+        names = list(cases.index[cases["status"].isin(FAILURES)])
+        headline = (
+            joined(names) if len(names) <= _MOST_NAMED else f"In {len(names)} of {total} cases"
+        )
+    elif (box := evidence.failing) and len(box.box):
+        if 2 * box.coverage * box.density < _WEAK_BOX * (box.coverage + box.density):
+            sentences.insert(0, "No simple limits on the factors describe them.")
+        else:
+            sentences.insert(0, _limits(spec, box))
+    return Finding("Where it fails", headline, " ".join(sentences))
 
 
-def _by_swing(leaders: pd.DataFrame) -> tuple[str, str]:
-    first, swings = leaders["factor"].iloc[0], list(map(number, leaders["swing"]))
-    text = f"Across the values tried, {first} has the widest swing in joint profit: {swings[0]}."
-    return first, text + _next_come(leaders, swings)
-
-
-def _by_derivative(leaders: pd.DataFrame) -> tuple[str, str]:
-    first, scores = leaders["factor"].iloc[0], [number(score, 3) for score in leaders["importance"]]
-    text = (
-        f"Judged by the derivatives of joint profit and each factor's spread, {first} ranks first, "
-        f"with an importance of {scores[0]}."
+def _limits(spec: Spec, found: Discovery) -> str:
+    words, whole_run = Vocabulary(spec), found.trajectory.iloc[0]
+    scaled = {factor.column for factor in spec.sweep.factors if factor.is_scale}
+    parts = []
+    for factor, low, high in found.box.itertuples(index=False):
+        span = (
+            f"from {number(low, 6)} to {number(high, 6)}" if low < high else f"at {number(low, 6)}"
+        )
+        if low < high and low <= whole_run[f"{factor}_low"]:
+            span = f"at most {number(high, 6)}"
+        elif low < high and high >= whole_run[f"{factor}_high"]:
+            span = f"at least {number(low, 6)}"
+        parts.append(f"{words.name(factor)} {span}{' times its base' * (factor in scaled)}")
+    return (
+        f"{percent(found.coverage, 0)} of the failures have {joined(parts)}. Of all the scenarios "
+        f"there, {percent(found.density, 0)} fail."
     )
-    return first, text + _next_come(leaders, scores)
 
 
-def _next_come(leaders: pd.DataFrame, amounts: Sequence[str]) -> str:
-    named = [f"{name} ({amount})" for name, amount in zip(leaders["factor"], amounts, strict=True)]
-    rest = named[1:]
-    return f" Next {'come' if len(rest) > 1 else 'comes'} {joined(rest)}." if rest else ""
+def _profit(evidence: Evidence, risk: pd.Series) -> Finding:
+    money = Vocabulary(evidence.spec).money
+    if risk["max"] - risk["min"] <= rounding_error(risk["min"], risk["max"]):
+        profit = money(number(risk["min"], _PROFIT_DIGITS))
+        return Finding("Range of profit", profit, "It is the same in every scenario with a plan.")
+    digits = digits_for([risk["min"], risk["max"]], _PROFIT_DIGITS)
+    statistics = risk[["min", "p05", "p50", "p95", "max", "worst_5_percent_mean"]]
+    lowest, low, median, high, highest, worst = in_one_format(list(statistics), digits)
+    text = "Each scenario earns this under its own best plan."
+    if (cases := evidence.cases) is not None:
+        least, most = cases["joint_profit"].idxmin(), cases["joint_profit"].idxmax()
+        text += f" It is lowest in {least}, and highest in {most}."
+    elif has_tails(evidence.analysis):
+        text += (
+            f" The median is {median}, and the middle 90% lie between {low} and {high}. "
+            f"The worst 5% average {worst}."
+        )
+    if (share := risk["overloaded_share"]) > 0:
+        text += f" That counts the {percent(share)} whose plan overloads the line."
+    return Finding("Range of profit", money(f"{lowest} to {highest}"), text)
 
 
-def _feasibility(analysis: Analysis, declaration: Declaration) -> Finding:
-    counts = dict(zip(analysis.statuses["status"], analysis.statuses["scenarios"], strict=True))
-    total = analysis.scenarios
-    sentences = [] if "infeasible" in counts else ["No scenario is infeasible."]
-    for status, count in reversed(counts.items()):
-        if status != "optimal":
-            how_many = f"{counted(count, 'scenario')} ({percent(count / total)})"
-            verb = "is" if count == 1 else "are"
-            sentences.append(f"{how_many} {verb} {status}: {declaration.meaning_of(status)}.")
-    if set(counts) == {"optimal"}:
-        bound = "production bound" if declaration.is_built_in else "bound or constraint"
-        sentences.append(f"Every best policy lies inside the feasible set, on no {bound}.")
-
-    troubles = [status for status in STATUS_NAMES[LAST_SOLVED:] if status in counts]
-    worst = max(troubles, key=counts.__getitem__, default=None)
-    headline = f"{percent(counts[worst] / total)} {worst}" if worst else "All feasible"
-    return Finding("Feasibility", headline, " ".join(sentences))
-
-
-def _regret(risk: pd.Series, policy: str, declaration: Declaration) -> Finding:
+def _regret(evidence: Evidence, risk: pd.Series) -> Finding:
+    policy, money = evidence.analysis.kept_policy, Vocabulary(evidence.spec).money
     topic = f"Cost of keeping {policy}"
     if not risk["scenarios"]:
-        return Finding(topic, "Cannot be run", f"{policy.capitalize()} can be run in no scenario.")
-    text = (
-        f"Keeping {policy} loses {number(risk['mean'])}{_rate(declaration)} on "
-        "average, "
-        f"{number(risk['worst_5_percent_mean'])} in the worst 5% of the scenarios, and at most "
-        f"{number(risk['max'])}."
-    )
+        return Finding(topic, "Cannot be run", f"{_capital(policy)} can be run in no scenario.")
+    text = f"Against each scenario's own best plan, it loses at most {number(risk['max'])}"
+    if (cases := evidence.cases) is not None:
+        text += f", in {cases['regret'].idxmax()}"
+    elif has_tails(evidence.analysis):
+        text += f", and {number(risk['worst_5_percent_mean'])} on average in the worst 5%"
+    text += "."
     if share := risk["null_share"]:
-        text += f" That leaves out the scenarios with no value for it: {percent(share)}."
+        text += f" That leaves out the {percent(share)} in which it cannot be run."
     if (share := risk["overloaded_share"]) > 0:
         text += (
             f" In {percent(share)} of the scenarios it overloads the line, and is counted as if it "
             "could be run."
         )
-    return Finding(topic, f"{number(risk['mean'])} on average", text)
+    return Finding(topic, f"{money(number(risk['mean']))} on average", text)
+
+
+def _steadiness(evidence: Evidence) -> Iterator[Finding]:
+    """How often the base plan's whole decisions stay the best."""
+    declaration, policies = evidence.spec.declaration, evidence.analysis.policies
+    if policies.empty or not (evidence.plan and evidence.plan.channels):
+        return
+    same = pd.Series(True, policies.index)
+    for name in declaration.whole_decisions:
+        choice: Sequence[float | None] = evidence.plan.channels[name]
+        wanted = tuple(choice) if declaration.has_retailers else choice[0]
+        same &= policies[name].map(lambda each, wanted=wanted: each == wanted)
+    share, listed_share = policies["share"][same].sum(), policies["share"].sum()
+    if not share and listed_share < 1 - 1e-9:  # the table holds only the most frequent
+        return
+    terms = map(declaration.term, declaration.whole_decisions)
+    what = joined([term.heading if term.noun else f"choice of {term.symbol}" for term in terms])
+    whose = " at every retailer" * (len(evidence.spec.retailer_names) > 1)
+    text = f"In that share of the scenarios with a plan, the best {what} is the base plan's{whose}."
+    yield Finding("Does the plan hold?", f"In {percent(share)} of the scenarios", text)
+
+
+def _capital(text: str) -> str:
+    """A name of one letter is a symbol, whose case matters."""
+    return text[:1].upper() + text[1:] if text[1:2].isalpha() else text

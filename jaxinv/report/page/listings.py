@@ -1,127 +1,98 @@
 """The page's tables, as text ready to be set."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
 from jaxinv.model.catalog import MODELS
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.naming import at_retailer
-from jaxinv.report.labels import number
+from jaxinv.report.labels import in_one_format, number
+from jaxinv.report.page.tables import MOST_ROWS, Table, table
+from jaxinv.report.plots.cases import has_tails
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
+from jaxinv.spec.vocabulary import Vocabulary, spoken
+from jaxinv.store.contents import STATUS_COLUMNS, WideNames
 from jaxinv.store.phrases import MISSING, joined, listed, percent
 from jaxinv.store.reading.cases import Case, extreme_cases
 from jaxinv.store.reading.results import Results
 
-# A run may have 10,000 retailers and as many factors. The page shows the first, and says so.
-_MOST_ROWS = 100
+if TYPE_CHECKING:
+    from jaxinv.analysis.sensitivity import Sensitivity
+
 _MOST_SIDE_BY_SIDE = 4
 _MOST_PAIRS = 10
 _FINGERPRINT_LETTERS = 12
-_RESULT_DIGITS = 6
 # Inputs are shown as they were typed.
 _INPUT_DIGITS = 12
 
 
-@dataclass(frozen=True)
-class Table:
-    """The first `labels` columns are text. `bars` are the last column's lengths, from 0 to 1."""
-
-    title: str
-    headers: Sequence[str]
-    rows: list[list[str]]
-    omitted: int
-    labels: int
-    bars: Sequence[float]
-    note: str
-
-
-def _table(
-    title: str,
-    headers: Sequence[str],
-    rows: Iterable[Sequence[Any]],
-    *,
-    labels: int = 1,
-    bars: Iterable[float] = (),
-    note: str = "",
-    digits: int = _RESULT_DIGITS,
-    most: int = _MOST_ROWS,
-) -> Table:
-    every = list(rows)
-    shown = [[_cell(value, digits) for value in row] for row in every[:most]]
-    lengths = [min(length, 1) if length > 0 else 0 for length in bars]
-    return Table(title, headers, shown, len(every) - len(shown), labels, lengths, note)
-
-
-def _cell(value: Any, digits: int) -> str:
-    if value is None or isinstance(value, float):
-        return number(value, digits)
-    return f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def policy_tables(results: Results, analysis: Analysis, base: Case | None) -> Iterator[Table]:
+def policy_tables(results: Results, analysis: Analysis) -> Iterator[Table]:
     """The best policy in chosen scenarios and across all, of a run in which some have one."""
-    if results.spec.sweep.design == "table" and results.complete:
+    spec = results.spec
+    if spec.sweep.design == "table" and results.complete:
         yield _scenario_table(results)
-    extremes = extreme_cases(results)
-    if len(results) == 1:
-        yield from _case_tables(results.spec, [base or extremes[0]._replace(label="one scenario")])
-    else:
-        yield from _case_tables(results.spec, [base, *extremes] if base else extremes)
-        for decision in results.spec.declaration.whole_decisions:
-            yield _choices_table(analysis, results.spec.declaration, decision)
+    if len(results) > 1:
+        yield _extremes_table(spec, extreme_cases(results))
+        for decision in spec.declaration.whole_decisions:
+            yield _choices_table(analysis, spec.declaration, decision)
 
 
-def _case_tables(spec: Spec, cases: Sequence[Case]) -> Iterator[Table]:
-    """Some scenarios side by side, and every retailer's policy in the first of them."""
-    names, declaration = spec.channels, spec.declaration
+def _extremes_table(spec: Spec, cases: Sequence[Case]) -> Table:
+    """Some scenarios side by side: their results, a few retailers' policies, and their factors."""
+    words, declaration = Vocabulary(spec), spec.declaration
 
-    def side_by_side(*columns: str) -> list[list[Any]]:
-        return [[column, *(case.scenario[column] for case in cases)] for column in columns]
+    def side_by_side(*columns: str) -> Iterator[list[Any]]:
+        for column in columns:
+            yield [
+                words.heading(column),
+                *(_shown(column, case.scenario[column]) for case in cases),
+            ]
 
-    rows = side_by_side(*spec.sweep.keep, "joint_profit", "status", *declaration.totals)
-    if len(names) <= _MOST_SIDE_BY_SIDE and len(cases) > 1:
-        rows += [
-            [at_retailer(column, name), *(case.channels[position][column] for case in cases)]
-            for position, name in enumerate(names)
-            for column in declaration.key_columns
-        ]
-    else:
-        profits = (name for name in declaration.outputs if name.endswith("_profit"))
-        headers = ["retailer"] * declaration.has_retailers
-        headers += dict.fromkeys([*declaration.key_columns, *profits])
-        policy = ([row[column] for column in headers] for row in cases[0].channels)
-        yield _table(
-            f"Best policy: {cases[0].label}", headers, policy, labels=int(declaration.has_retailers)
-        )
-    if len(cases) > 1:
-        rows += side_by_side(*(factor.column for factor in spec.sweep.factors))
-        rows.insert(0, ["scenario", *(str(case.scenario["scenario"]) for case in cases)])
-        yield _table("Scenarios side by side", ["", *(case.label for case in cases)], rows)
+    policies = (
+        [words.heading(at_retailer(column, name)), *(case.channels[at][column] for case in cases)]
+        for at, name in enumerate(spec.channels if len(spec.channels) <= _MOST_SIDE_BY_SIDE else ())
+        for column in declaration.key_columns
+    )
+    rows = [
+        *side_by_side("scenario", *spec.sweep.keep, "joint_profit", "status", *declaration.totals),
+        *policies,
+        *side_by_side(*(factor.column for factor in spec.sweep.factors)),
+    ]
+    return table("The worst and the best scenario", ["", *(case.label for case in cases)], rows)
+
+
+def _shown(column: str, value: Any) -> Any:
+    if value is None:
+        return None
+    if column in STATUS_COLUMNS:
+        return spoken(value)
+    if column == "line_utilization":
+        return percent(value)
+    return str(value) if column == "scenario" else value
 
 
 def _scenario_table(results: Results) -> Table:
     """A `table` run's first scenarios, which are the user's own cases, each with its policy."""
     spec = results.spec
     few = len(spec.retailer_names) <= _MOST_SIDE_BY_SIDE
-    labels = [*spec.sweep.keep, "status"]
+    labels, stored = [*spec.sweep.keep, "status"], WideNames(spec).of_scenario
+    numbers = [name for name in ("joint_profit", "regret", "line_utilization") if name in stored]
     decisions = spec.declaration.decision_names if few else ()
-    columns = [*labels, "joint_profit", *decisions]
-    frame = results.to_pandas(columns, [("scenario", "<", _MOST_ROWS)])
-    rows = frame.astype(object).where(frame.notna(), None).itertuples()
-    headers = [
-        "scenario",
-        *labels,
-        "joint_profit",
-        *(
-            name if retailer is None else f"{name} at {retailer}"
-            for name in decisions
-            for retailer in spec.channels
-        ),
-    ]
-    table = _table("Each scenario", headers, rows, labels=1 + len(labels))
-    return replace(table, omitted=len(results) - len(frame))
+    frame = results.to_pandas([*labels, *numbers, *decisions], [("scenario", "<", MOST_ROWS)])
+    if not spec.sweep.keep:
+        frame, labels = frame.reset_index(), ["scenario", *labels]
+    rows = (
+        list(map(_shown, frame.columns, row))
+        for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    )
+    headers = list(map(Vocabulary(spec).heading, frame.columns))
+    listing = table("Each scenario", headers, rows, labels=len(labels), digits=4)
+    return replace(listing, omitted=len(results) - len(frame))
 
 
 def _choices_table(analysis: Analysis, declaration: Declaration, decision: str) -> Table:
@@ -134,7 +105,7 @@ def _choices_table(analysis: Analysis, declaration: Declaration, decision: str) 
     usual = shares.loc[by_retailer["share"].idxmax()]
     fewest, most = by_retailer[decision].min(), by_retailer[decision].max()
     how_often = map(percent, usual["share"])
-    return _table(
+    return table(
         f"Best {declaration.term(decision).heading}",
         ["retailer" * declaration.has_retailers, "fewest", "most", "most frequent", "how often"],
         zip(usual["retailer"], fewest, most, usual[decision], how_often, strict=True),
@@ -142,55 +113,72 @@ def _choices_table(analysis: Analysis, declaration: Declaration, decision: str) 
     )
 
 
-def driver_tables(analysis: Analysis) -> Iterator[Table]:
+def driver_tables(spec: Spec, analysis: Analysis) -> Iterator[Table]:
     """The measures of sensitivity that no figure shows."""
+    words = Vocabulary(spec)
     if len(shares := analysis.variance_shares):
-        yield _table(
+        yield table(
             "Share of the variance of joint profit",
             ["factor", "main effect's share"],
-            zip(shares["factor"], map(percent, shares["variance_share"]), strict=True),
+            zip(
+                map(words.name, shares["factor"]),
+                map(percent, shares["variance_share"]),
+                strict=True,
+            ),
             bars=shares["variance_share"],
         )
     if len(pairs := analysis.interactions):
         pairs = pairs[pairs["output"] == "joint_profit"].drop(columns="output")
-        yield _table(
+        pairs = pairs.assign(**{name: pairs[name].map(words.name) for name in pairs.columns[:2]})
+        yield table(
             "Interactions in joint profit",
             ["factor", "with", "second-order index", "± (95%)"],
             pairs.round(4).itertuples(index=False),
             labels=2,
             most=_MOST_PAIRS,
         )
-    if len(dgsm := analysis.dgsm) and analysis.indices.empty:
-        yield _table(
-            "Derivatives of joint profit",
-            ["factor", "mean derivative", "mean size", "importance"],
-            dgsm[["factor", "mean", "mean_absolute", "importance"]].itertuples(index=False),
-            bars=dgsm["importance"] / dgsm["importance"].max(),
-            note="With independent factors, the importance is an upper bound on the factor's "
-            "share of the variance.",
-            digits=3,
-        )
 
 
-def risk_tables(analysis: Analysis, declaration: Declaration) -> Iterator[Table]:
-    """The statistics of joint profit and regret, and how many scenarios have each status."""
+def elasticity_table(spec: Spec, found: "Sensitivity") -> Table:
+    """The base case's leading parameters, each retailer's taken at all retailers together."""
+    own = found.profit["parameter"].isin(spec.declaration.chain_names)
+    rows = pd.concat([found.profit[own], found.together]).dropna(subset="elasticity")
+    changes = (rows["derivative"] * rows["value"] / 100).to_numpy()
+    order = np.argsort(-abs(changes), kind="stable")[:_MOST_PAIRS]
+    names = map(Vocabulary(spec).name, rows["parameter"].iloc[order])
+    return table(
+        "What 1% more of each adds to joint profit",
+        ["parameter", Vocabulary(spec).money("").strip() or "change"],
+        zip(names, in_one_format(changes[order].tolist(), 3), strict=True),
+        bars=abs(changes[order]) / (abs(changes).max(initial=0) or 1),
+    )
+
+
+def risk_tables(spec: Spec, analysis: Analysis) -> Iterator[Table]:
+    """The statistics of joint profit and regret."""
     risk = analysis.risk[analysis.risk["scenarios"] > 0]
-    if len(risk) and analysis.scenarios > 1:
+    if len(risk) and has_tails(analysis):
         columns = ["output", "min", "p05", "p50", "p95", "max", "mean", "worst_5_percent_mean"]
+        risk = risk.assign(output=risk["output"].map(Vocabulary(spec).heading))
         shares = {"left out": risk["null_share"].map(percent)}
         if (risk["overloaded_share"] > 0).any():
             shares["line overloaded"] = risk["overloaded_share"].map(percent)
-        yield _table(
+        yield table(
             "Statistics",
             ["", "lowest", "5%", "median", "95%", "highest", "mean", "worst 5%", *shares],
             risk[columns].assign(**shares).itertuples(index=False),
+            digits=4,
         )
-    if len(statuses := analysis.statuses):
-        yield _table(
-            "Status",
+
+
+def status_tables(declaration: Declaration, analysis: Analysis) -> Iterator[Table]:
+    """How many scenarios have each status, unless all are plainly optimal."""
+    if set((statuses := analysis.statuses)["status"]) - {"optimal"}:
+        yield table(
+            "How the scenarios end",
             ["status", "meaning", "scenarios", "share"],
             (
-                (status, declaration.meaning_of(status), scenarios, percent(share))
+                (spoken(status), declaration.meaning_of(status), scenarios, percent(share))
                 for status, scenarios, share in statuses.itertuples(index=False)
             ),
             labels=2,
@@ -200,15 +188,17 @@ def risk_tables(analysis: Analysis, declaration: Declaration) -> Iterator[Table]
 
 def factor_tables(spec: Spec) -> Iterator[Table]:
     """What the sweep varies, and how."""
+    name = Vocabulary(spec).name
     if factors := spec.sweep.factors:
-        rows = ((factor.column, _spread(factor), base_level(spec, factor)) for factor in factors)
-        headers = ["factor", "values", "base case"]
-        yield _table("Factors", headers, rows, labels=2, digits=_INPUT_DIGITS)
+        rows = ((name(f.column), f.column, _spread(f), base_level(spec, f)) for f in factors)
+        headers = ["factor", "its column", "values", "base case"]
+        yield table("Factors", headers, rows, labels=3, digits=_INPUT_DIGITS)
     if groups := spec.sweep.groups:
-        members = ((name, ", ".join(columns)) for name, columns in groups)
-        yield _table("Groups", ["group", "factors"], members, labels=2)
+        members = ((group, ", ".join(map(name, columns))) for group, columns in groups)
+        yield table("Groups", ["group", "factors"], members, labels=2)
     if pairs := spec.sweep.correlation:
-        yield _table("Correlations", ["factor", "with", "rank correlation"], pairs, labels=2)
+        named = ((*map(name, pair), strength) for *pair, strength in pairs)
+        yield table("Correlations", ["factor", "with", "rank correlation"], named, labels=2)
 
 
 def _spread(factor: Factor) -> str:
@@ -238,15 +228,15 @@ def base_tables(spec: Spec) -> Iterator[Table]:
         given = spec.chain_values.items()
         chain = ((name, declaration.parameters[name].meaning, value) for name, value in given)
         title, headers = "Chain" if names else "Parameters", ["parameter", "meaning", "value"]
-        yield _table(title, headers, chain, labels=2, digits=_INPUT_DIGITS)
+        yield table(title, headers, chain, labels=2, digits=_INPUT_DIGITS)
     if len(names) > _MOST_SIDE_BY_SIDE:
         each = zip(names, *values.values(), strict=True)
-        headers = ["retailer", *(name.replace("_", " ") for name in values)]
-        yield _table("Retailers", headers, each, digits=_INPUT_DIGITS)
+        headers = ["retailer", *(spoken(name) for name in values)]
+        yield table("Retailers", headers, each, digits=_INPUT_DIGITS)
     elif names:
         rows = ((p.name, p.meaning, *values[p.name]) for p in declaration.per_retailer)
         headers = ["parameter", "meaning", *names]
-        yield _table("Retailers", headers, rows, labels=2, digits=_INPUT_DIGITS)
+        yield table("Retailers", headers, rows, labels=2, digits=_INPUT_DIGITS)
 
 
 def run_table(results: Results) -> Table:
@@ -267,4 +257,4 @@ def run_table(results: Results) -> Table:
         "device": manifest.device,
         "versions": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
     }
-    return _table("Run", [], rows.items(), labels=2)
+    return table("Run", [], rows.items(), labels=2)

@@ -7,14 +7,23 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.discovery.discover import Discovery
 from jaxinv.model.parameters import gross_demand
 from jaxinv.report.page.explorer import Explorer
+from jaxinv.report.plots.cases import draw_cases, has_tails
 from jaxinv.report.plots.colours import is_constant
 from jaxinv.report.plots.distribution import plot_distribution
-from jaxinv.report.plots.rankings import has_tornado, plot_sobol, plot_tornado
+from jaxinv.report.plots.rankings import (
+    dwarfing_factors,
+    has_tornado,
+    plot_first_order,
+    plot_sobol,
+    plot_tornado,
+)
 from jaxinv.report.plots.readings import STATUS, Column, Readings, channel_column
 from jaxinv.report.plots.shipments import plot_shipments
 from jaxinv.report.plots.surface import columns_for, draw_view
@@ -32,9 +41,10 @@ _PROFIT = Column("joint_profit", "joint_profit")
 
 
 class Picture(NamedTuple):
-    """A figure as a data address, and what it shows, for those who cannot see it."""
+    """A figure as a data address, one drawn for a phone, and words for those who cannot see it."""
 
     source: str
+    narrow_source: str
     description: str
 
 
@@ -79,14 +89,20 @@ def driver_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
     yield from _sobol_bars(analysis, [_PROFIT])
     if len(varied_factors(spec)) > 1 and has_tornado(analysis):
         yield _picture(partial(plot_tornado, analysis))
+        if dwarfing := dwarfing_factors(analysis):
+            yield _picture(partial(plot_tornado, analysis, without=dwarfing))
+    estimated = analysis.first_order
+    if len(estimated):
+        estimated = estimated[(estimated["output"] == "joint_profit")].dropna()
+    if len(estimated) > 1 and analysis.indices.empty:
+        yield _picture(partial(plot_first_order, analysis))
     if spec.sweep.design != "grid":
         factors = [factor.column for factor in spec.sweep.factors]
-        rankings = (analysis.indices, analysis.swings, analysis.dgsm)
+        rankings = (analysis.indices, analysis.swings, estimated, analysis.dgsm)
         # With no ranking, to pick some of many factors would suggest one.
         unranked = factors if len(factors) <= _FEATURED else []
         leaders = next((list(table["factor"]) for table in rankings if len(table)), unranked)
-        groups = dict(spec.sweep.groups)
-        for factor in dict.fromkeys(name for name in leaders[:_FEATURED] if name not in groups):
+        for factor in [name for name in dict.fromkeys(leaders) if name in factors][:_FEATURED]:
             view = choose_view(spec, factor, None, None, _MOST_LEVELS)
             readings = Readings(results, columns_for(view, _PROFIT), [view.scenarios])
             yield _picture(partial(draw_view, view, _PROFIT, readings))
@@ -101,10 +117,29 @@ def policy_pictures(results: Results, analysis: Analysis) -> Iterator[Picture]:
             yield _picture(partial(plot_shipments, results, retailer=spec.retailer_names[position]))
 
 
+def case_pictures(results: Results, cases: pd.DataFrame) -> Iterator[Picture]:
+    """A bar for each of a few cases."""
+    if cases["joint_profit"].notna().any():
+        yield _picture(partial(draw_cases, results, cases, "joint_profit"))
+
+
+def failure_pictures(results: Results, failing: Discovery) -> Iterator[Picture]:
+    """Each scenario's status, over the two factors that do most to tell the failures apart."""
+    spec = results.spec
+    leaders = list(dict.fromkeys([*failing.box["factor"], *failing.drivers["factor"]]))
+    varied = [factor.column for factor in varied_factors(spec)]
+    x, y, *_ = *(name for name in leaders if name in varied), None
+    if spec.sweep.design != "one_at_a_time":
+        view = choose_view(spec, x, y, None, _MOST_LEVELS)
+        column = STATUS._replace(title="What becomes of each scenario")
+        readings = Readings(results, columns_for(view, column), [view.scenarios])
+        yield _picture(partial(draw_view, view, column, readings))
+
+
 def distributions(analysis: Analysis) -> Iterator[Picture]:
-    """Histograms of joint profit and regret, wherever they have more than one bar."""
+    """Histograms of joint profit and regret, wherever their tails mean something."""
     for output, bins in analysis.histograms.groupby("output", sort=False):
-        if len(bins) > 1:
+        if len(bins) > 1 and has_tails(analysis):
             yield _picture(partial(plot_distribution, analysis, value=output))
 
 
@@ -141,7 +176,11 @@ def _featured_policies(spec: Spec) -> list[Column]:
 
 def _picture(plot: Callable[..., Axes]) -> Picture:
     drawn: list[Axes] = []
-    svg = render(lambda ax: drawn.append(plot(ax=ax)), "svg")
-    (ax,) = drawn
+
+    def address(narrow: bool) -> str:
+        svg = render(lambda ax: drawn.append(plot(ax=ax)), "svg", narrow=narrow)
+        return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+    sources, ax = (address(narrow=False), address(narrow=True)), drawn[0]
     description = f"{ax.get_title('left')}: {ax.get_ylabel()} against {ax.get_xlabel()}"
-    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", description)
+    return Picture(*sources, description)

@@ -33,6 +33,8 @@ INK, MUTED, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
 
 # Inches. At the width of a page of text, a figure's labels match the text's size.
 _SIZE = (8.0, 4.8)
+# And likewise on a phone.
+_NARROW_SIZE = (3.7, 4.4)
 # Marks the figures that are ours to lay out. A caller's own figure is left as it is.
 _OURS = "jaxinv"
 
@@ -42,6 +44,7 @@ SMALL_TEXT, _LINE, _AXIS_DEPTH = 9, 12, 36
 _LETTER_WIDTH = 0.56
 # A legend's mark and the gaps around it are about as wide as this many letters.
 _MARK_LETTERS = 6
+_NARROW_TITLE_LETTERS = 30
 
 # This font comes with matplotlib, and covers Latin, Greek and Cyrillic.
 _BUNDLED = "DejaVu Sans"
@@ -66,12 +69,12 @@ _HOUSE_STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def house_axes() -> Iterator[Axes]:
+def house_axes(*, narrow: bool = False) -> Iterator[Axes]:
     """Axes for a file: in the house style whatever the user's settings, and with no window."""
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_HOUSE_STYLE)
-        yield _lay_out(Figure())
+        yield _lay_out(Figure(), _NARROW_SIZE if narrow else _SIZE)
 
 
 @contextlib.contextmanager
@@ -80,7 +83,7 @@ def drawing(ax: Axes | None, names: Iterable[str] = ()) -> Iterator[Axes]:
     if ax is None:
         from matplotlib import pyplot  # only here, since it looks for a window system
 
-        ax = _lay_out(pyplot.figure())
+        ax = _lay_out(pyplot.figure(), _SIZE)
     elif not isinstance(ax, Axes):
         raise wrong_argument("ax as one matplotlib Axes", ax)
     families = [*mpl.rcParams["font.family"], *_fallback_fonts(frozenset("".join(names)))]
@@ -96,8 +99,8 @@ def literal() -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, "fontfamily": mpl.rcParams["font.family"]}
 
 
-def _lay_out(figure: Figure) -> Axes:
-    figure.set(size_inches=_SIZE, layout_engine="constrained", gid=_OURS)
+def _lay_out(figure: Figure, size: tuple[float, float]) -> Axes:
+    figure.set(size_inches=size, layout_engine="constrained", gid=_OURS)
     return figure.add_subplot()
 
 
@@ -106,6 +109,11 @@ def figure_of(ax: Axes) -> Figure:
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether the figure is one of ours for a phone."""
+    return figure_of(ax).get_gid() == _OURS and figure_of(ax).get_figwidth() <= _NARROW_SIZE[0]
 
 
 def set_height(ax: Axes, inches: float) -> None:
@@ -117,6 +125,8 @@ def set_height(ax: Axes, inches: float) -> None:
 def headline(ax: Axes, title: str, remarks: Sequence[str] = ()) -> None:
     """Put a title above the axes, and under it what the reader needs in order to read them."""
     lines = textwrap.wrap(" ".join(remarks), _letters_across(ax), break_on_hyphens=False)
+    if is_narrow(ax):
+        title = textwrap.fill(title, _NARROW_TITLE_LETTERS)
     ax.set_title(title, loc="left", pad=8 + _LINE * len(lines), **literal())
     for height, line in enumerate(reversed(lines)):
         ax.annotate(
@@ -151,8 +161,9 @@ def legend_below(ax: Axes, entries: Mapping[str, Artist]) -> None:
             borderpad=0,
             columnspacing=1.5,
             fontsize=SMALL_TEXT,
+            handleheight=1.2,
             frameon=False,
-            ncols=math.ceil(len(entries) / rows),
+            ncols=1 if is_narrow(ax) else math.ceil(len(entries) / rows),
         )
 
 

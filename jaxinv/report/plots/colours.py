@@ -4,13 +4,15 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.patches import Patch
 
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import STATUS_NAMES, Status
-from jaxinv.report.labels import number, shortened
+from jaxinv.report.labels import heading, number, status_name
 from jaxinv.report.plots import canvas
 from jaxinv.report.plots.readings import Column
 from jaxinv.spec.resolved import Floats
@@ -24,8 +26,8 @@ _MOST_TICKS = 14
 _ONE_SHADE = 1 / 256
 # In the order of the statuses: cool for those with results, and warm or grey for the rest.
 _STATUS_COLOURS = (
-    *(canvas.BLUE, canvas.SKY, "#AADDCC", canvas.GREEN, canvas.SKY, "#F0E442"),
-    *(canvas.ORANGE, canvas.VERMILION, "#CC79A7", canvas.MUTED),
+    *(canvas.BLUE, canvas.SKY, "#AADDCC", canvas.GREEN, canvas.SKY, canvas.ORANGE),
+    *(canvas.VERMILION, "#F0E442", "#CC79A7", canvas.MUTED),
 )
 
 
@@ -71,16 +73,20 @@ def class_name(column: Column, value: float) -> str:
     """A status by its name, and a count by its digits."""
     if column.stored == "kept_status" and value == Status.OPTIMAL:
         return "feasible"
-    return STATUS_NAMES[int(value)] if column.is_status else number(value)
+    return status_name(STATUS_NAMES[int(value)]) if column.is_status else number(value)
 
 
-def colour_bar(ax: Axes, column: Column, scale: Scale) -> None:
-    """Explain the colours beside the axes."""
+def explain(ax: Axes, column: Column, scale: Scale) -> dict[str, Artist]:
+    """Put a colour bar beside the axes. Statuses have long names, and get a legend's marks."""
+    if column.is_status and scale.classes is not None:
+        shades = scale.colormap(scale.norm(scale.classes))
+        names = [class_name(column, value) for value in scale.classes]
+        return {name: Patch(color=tuple(shade)) for name, shade in zip(names, shades, strict=True)}
     bar = canvas.figure_of(ax).colorbar(
         ScalarMappable(scale.norm, scale.colormap), ax=ax, pad=0.02, aspect=28
     )
     bar.ax.spines["outline"].set_visible(False)
-    canvas.number_axis(bar.ax.yaxis, shortened(column.name))
+    canvas.number_axis(bar.ax.yaxis, heading(column.name))
     if scale.classes is not None:
         assert isinstance(scale.norm, BoundaryNorm)
         middles = (scale.norm.boundaries[:-1] + scale.norm.boundaries[1:]) / 2
@@ -88,6 +94,7 @@ def colour_bar(ax: Axes, column: Column, scale: Scale) -> None:
         names = [class_name(column, value) for value in scale.classes[::every]]
         bar.set_ticks(list(middles[::every]), labels=names)
         bar.minorticks_off()
+    return {}
 
 
 def label_style(scale: Scale, value: float) -> dict[str, Any]:

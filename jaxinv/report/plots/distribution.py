@@ -6,12 +6,14 @@ from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import Analysis
 from jaxinv.errors import InputError
-from jaxinv.report.labels import TITLES, digits_for, number, regret_title
+from jaxinv.report.labels import TITLES, digits_for, heading, number, regret_title
 from jaxinv.report.plots import canvas
+from jaxinv.report.plots.cases import draw_cases, has_tails, read_cases
 from jaxinv.report.plots.colours import value_range
 from jaxinv.report.plots.rankings import analysed
 from jaxinv.report.plots.readings import Source
 from jaxinv.store.phrases import counted, percent, unknown
+from jaxinv.store.reading.results import finished_results
 
 _CAUSES = {"joint_profit": "have no results", "regret": "cannot run that policy"}
 
@@ -20,6 +22,8 @@ def plot_distribution(
     results: Source | Analysis, *, value: str = "joint_profit", ax: Axes | None = None
 ) -> Axes:
     """Draw a histogram with its median, its middle 90% and the mean of its worst 5%.
+
+    A `table` run of up to 30 cases gets a bar for each, unless only its analysis is given.
 
     Args:
         results: A finished run, its folder, or its analysis.
@@ -35,6 +39,10 @@ def plot_distribution(
     risk = risks.loc[value]
     if not risk["scenarios"]:
         raise InputError(f"No scenario of this run has a {value}, so it has no distribution.")
+    if not isinstance(results, Analysis):
+        run = finished_results(results)
+        if (cases := read_cases(run)) is not None:
+            return draw_cases(run, cases, value, ax)
     bins = analysis.histograms[analysis.histograms["output"] == value]
     edges = np.append(bins["left"], bins["right"].iloc[-1])
 
@@ -60,15 +68,16 @@ def plot_distribution(
             ax.set_xlim(value_range(edges))
         marks: dict[str, Artist] = {
             f"median: {median}": ax.axvline(risk["p50"], color=canvas.INK, linewidth=1.4),
-            f"middle 90%: {low} to {high}": ax.axvspan(
-                risk["p05"], risk["p95"], color=canvas.FAINT, alpha=0.6, linewidth=0, zorder=0
-            ),
-            f"mean of the worst 5%: {worst}": ax.axvline(
-                risk["worst_5_percent_mean"], color=canvas.VERMILION, linewidth=1.4, linestyle="--"
-            ),
         }
+        if has_tails(analysis):
+            marks[f"middle 90%: {low} to {high}"] = ax.axvspan(
+                risk["p05"], risk["p95"], color=canvas.FAINT, alpha=0.6, linewidth=0, zorder=0
+            )
+            marks[f"mean of the worst 5%: {worst}"] = ax.axvline(
+                risk["worst_5_percent_mean"], color=canvas.VERMILION, linewidth=1.4, linestyle="--"
+            )
         ax.set_ylim(bottom=0)
-        canvas.number_axis(ax.xaxis, value)
+        canvas.number_axis(ax.xaxis, heading(value))
         canvas.number_axis(ax.yaxis, "scenarios", whole=True)
         canvas.guide_lines(ax, "y")
         canvas.legend_below(ax, marks)

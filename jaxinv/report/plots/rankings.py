@@ -1,26 +1,29 @@
 """Factors ranked by their effect: the tornado chart and the Sobol bars."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from jaxinv.analysis.analyze import Analysis, analyze
 from jaxinv.analysis.measures.section import ranked, rounding_error
-from jaxinv.errors import InputError
-from jaxinv.report.labels import number, shortened
+from jaxinv.errors import InputError, option
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.report.labels import heading, name_of, number, shortened, status_name
 from jaxinv.report.plots import canvas
+from jaxinv.report.plots.bars import MOST_BARS, give_rows, note
 from jaxinv.report.plots.readings import Source
-from jaxinv.store.phrases import unknown
+from jaxinv.spec.arguments import as_names
+from jaxinv.store.phrases import listed, percent, unknown
 
-# As many bars as fit on a page.
-_MOST_BARS = 30
 # More factors without effect than this are counted, and not each given an empty row.
 _MOST_INERT = 3
-# Inches: for the title, the axis and the legend, and then for each factor.
-_FRAME, _BAR = 2.0, 0.3
+_DWARFS = 4
+_TROUBLE: dict[str, Any] = {"color": canvas.VERMILION, "markeredgecolor": "white", "markersize": 8}
 
 
 class _Tornado(NamedTuple):
@@ -36,21 +39,29 @@ def analysed(source: Source | Analysis) -> Analysis:
     return source if isinstance(source, Analysis) else analyze(source)
 
 
-def plot_tornado(results: Source | Analysis, *, ax: Axes | None = None) -> Axes:
+def plot_tornado(
+    results: Source | Analysis, *, without: str | Sequence[str] = (), ax: Axes | None = None
+) -> Axes:
     """Draw how far each factor moves the best joint profit, with the widest swing on top.
+
+    A cross marks the end beyond which a factor leaves no plan.
 
     Args:
         results: A finished `one_at_a_time` or `grid` run, its folder, or its analysis. A grid's
             bars are its main effects: means over all the other factors' values.
+        without: Factors to leave out, by their columns, such as one that dwarfs the rest.
         ax: The axes to draw on, which are returned. Default: a new figure's.
     """
     analysis = analysed(results)
     if (tornado := _tornado(analysis)) is None:
         raise _unsuited(analysis, "A tornado chart needs", ("one_at_a_time", "grid"))
     bars, centre_label, remark = tornado
-    centre = bars["base_profit"].iloc[0]
+    centre, remarks = bars["base_profit"].dropna().mean(), [remark]
+    if left_out := _left_out(list(bars["factor"]), without):
+        bars = bars[~bars["factor"].isin(left_out)]
+        remarks.append(f"Left out: {listed(list(map(name_of, left_out)))}.")
     with canvas.drawing(ax, bars["factor"]) as ax:
-        bars, remarks = _rank(ax, bars, [remark])
+        bars, remarks = _rank(ax, bars, remarks)
         rows, low, high = bars.index, bars["lowest_profit"], bars["highest_profit"]
         split = low if np.isnan(centre) else np.clip(centre, low, high)
         marks: dict[str, Artist] = {}
@@ -64,17 +75,66 @@ def plot_tornado(results: Source | Analysis, *, ax: Axes | None = None) -> Axes:
                 "higher": above[0],
             }
         for row, bar in bars.iterrows():
-            if bar["swing"] > rounding_error(bar["lowest_profit"], bar["highest_profit"]):
-                _note(ax, _level(bar["value_at_lowest"]), bar["lowest_profit"], row, side=-1)
-                _note(ax, _level(bar["value_at_highest"]), bar["highest_profit"], row, side=1)
-            else:
-                _note(ax, "no swing", bar["highest_profit"], row, side=1)
+            marks |= _label_ends(ax, row, bar, _troubles(analysis, bar["factor"]))
         ax.use_sticky_edges = False
-        ax.margins(x=0.16)  # room for the notes at the bars' ends
-        canvas.number_axis(ax.xaxis, "joint_profit")
+        ax.margins(x=0.3 if canvas.is_narrow(ax) else 0.2)  # room for the notes at the bars' ends
+        canvas.number_axis(ax.xaxis, heading("joint_profit"))
         canvas.legend_below(ax, marks)
         canvas.headline(ax, "How far each factor moves joint profit", remarks)
     return ax
+
+
+def _left_out(factors: list[str], without: str | Sequence[str]) -> list[str]:
+    """`demand` also names the column `demand_scale`, as it does in a spec."""
+    names = [
+        f"{name}_scale" if f"{name}_scale" in factors and name not in factors else name
+        for name in as_names(without, "without")
+    ]
+    for name in names:
+        if name not in factors:
+            raise unknown("factor", name, factors)
+    if set(names) == set(factors):
+        raise InputError(f"{option('without')} leaves no factor to draw. Name fewer.")
+    return names
+
+
+def _troubles(analysis: Analysis, factor: str) -> pd.Series:
+    """The factor's values at which there is no plan that can be run, each with the reason."""
+    if len(rows := analysis.variations):
+        rows = rows[(rows["factor"] == factor) & rows["status"].isin(STATUS_NAMES[LAST_SOLVED:])]
+        return pd.Series(list(rows["status"]), list(rows["value"]), dtype=object)
+    if len(rows := analysis.main_effects):
+        rows = rows[(rows["factor"] == factor) & (rows["null_share"] == 1)]
+        return pd.Series("no results", list(rows["value"]), dtype=object)
+    return pd.Series(dtype=object)
+
+
+def _label_ends(ax: Axes, row: float, bar: pd.Series, troubles: pd.Series) -> dict[str, Artist]:
+    """Write the factor's value at each end of its bar, and mark the troubles there or beyond."""
+    ends = {-1: bar["lowest_profit"], 1: bar["highest_profit"]}
+    values = {-1: bar["value_at_lowest"], 1: bar["value_at_highest"]}
+    texts = {side: _level(value) for side, value in values.items()}
+    if not bar["swing"] > rounding_error(*ends.values()):
+        texts = {-1: "", 1: "" if np.isnan(bar["swing"]) else "no swing"}
+    marks: dict[str, Artist] = {}
+    is_overload = troubles == "line_overloaded"
+    for side, value in values.items():
+        if value in troubles.index[is_overload]:
+            (marks[status_name("line_overloaded")],) = ax.plot(
+                ends[side], row - 0.3, "^", **_TROUBLE
+            )
+    lost = troubles[~is_overload]
+    sides = [
+        min(values, key=lambda side: np.fmin(abs(values[side] - at), np.inf)) for at in lost.index
+    ]
+    for side, causes in lost.groupby(np.array(sides, int)):
+        nearest = min(causes.index, key=lambda at: abs(at - np.nan_to_num(values[side])))
+        cause = status_name(causes[[nearest]].iloc[0])
+        texts[side] = f"{texts[side]}\n{cause} at {number(nearest)}".lstrip()
+        (marks["no plan beyond this end"],) = ax.plot(ends[side], row, "X", **_TROUBLE)
+    for side, text in texts.items():
+        note(ax, text, ends[side], row, side=side)
+    return marks
 
 
 def plot_sobol(
@@ -122,13 +182,38 @@ def plot_sobol(
                 error_kw=lines,
             )[0]
         for row in bars.index[bars["effect"] == "none"]:
-            _note(ax, "no effect", 0, row, side=1)
+            note(ax, "no effect", 0, row, side=1)
         ax.axvline(0, color=canvas.MUTED, linewidth=0.8)
         ax.set_xlim(min(ax.dataLim.x0, 0), max(ax.get_xlim()[1], 0.1))
         canvas.number_axis(ax.xaxis, "Sobol index: share of the variance")
         canvas.legend_below(ax, marks)
-        canvas.headline(ax, f"What drives {shortened(value)}", remarks)
+        canvas.headline(ax, f"What drives {shortened(name_of(value))}", remarks)
     return ax
+
+
+def plot_first_order(analysis: Analysis, ax: Axes | None = None) -> Axes:
+    """Draw each factor's own share of the variance of joint profit, as estimated from the rows."""
+    bars = analysis.first_order[analysis.first_order["output"] == "joint_profit"]
+    with canvas.drawing(ax, bars["factor"]) as ax:
+        bars, remarks = _rank(ax, bars, ["The share of its variation that each explains alone."])
+        shares = bars["first_order"].clip(lower=0).fillna(0)
+        ax.barh(bars.index, shares, 0.66, color=canvas.BLUE)
+        for row, share in shares.items():
+            note(ax, percent(round(share, 2), 0), share, row, side=1)
+        ax.set(xlim=(0, 1.15 * max(shares.max(), 0.1)), xlabel="share of the variation")
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        canvas.headline(ax, "What drives joint profit", remarks)
+    return ax
+
+
+def dwarfing_factors(analysis: Analysis) -> list[str]:
+    """The first one or two of a tornado's factors, if beside them the rest can hardly be seen."""
+    tornado = _tornado(analysis)
+    swings = [] if tornado is None else list(tornado.bars["swing"].fillna(0))
+    for count in (1, 2):
+        if tornado and len(swings) > count + 1 and swings[0] > _DWARFS * swings[count] > 0:
+            return list(tornado.bars["factor"][:count])
+    return []
 
 
 def has_tornado(analysis: Analysis) -> bool:
@@ -140,7 +225,10 @@ def _tornado(analysis: Analysis) -> _Tornado | None:
     ends, partial = "A bar's ends give the factor's value.", analysis.risk["null_share"].iloc[0]
     if partial:
         ends += " Scenarios with no results are left out."
-    if len(swings := analysis.swings) and len(bars := swings.dropna(subset="swing")):
+    if len(swings := analysis.swings) and swings["swing"].notna().any():
+        # A factor that leaves no plan at any of its values has no swing, and is no less important.
+        at_base = dict.fromkeys(["lowest_profit", "highest_profit"], swings["base_profit"])
+        bars = swings.fillna(at_base).dropna(subset="lowest_profit")
         return _Tornado(bars, "base case", f"With all else as in the base case. {ends}")
     if len(effects := analysis.main_effects):
         varied = effects[effects.duplicated("factor", keep=False)].dropna(subset="effect")
@@ -172,31 +260,12 @@ def _unsuited(analysis: Analysis, what_needs: str, designs: tuple[str, ...]) -> 
 
 def _rank(ax: Axes, factors: pd.DataFrame, remarks: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """Give each of the first factors a row, from the top. Returns them, indexed by their rows."""
-    bars = factors.head(_MOST_BARS).reset_index(drop=True)
+    bars = factors.head(MOST_BARS)
     if len(bars) < len(factors):
         remarks = [*remarks, f"Shows the first {len(bars)} of {len(factors):,} factors."]
-    canvas.set_height(ax, _FRAME + _BAR * len(bars))
-    ax.set_yticks(bars.index, map(shortened, bars["factor"]), **canvas.literal())
-    ax.set(ylim=(len(bars) - 0.4, -0.6), ylabel="factor")
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
-    canvas.guide_lines(ax, "x")
-    return bars, remarks
+    return bars.set_axis(give_rows(ax, list(map(name_of, bars["factor"])), "factor")), remarks
 
 
 def _level(value: float) -> str:
     """A factor has no one value in a base case whose retailers differ."""
     return "base" if np.isnan(value) else number(value)
-
-
-def _note(ax: Axes, text: str, x: float, row: int, *, side: int) -> None:
-    ax.annotate(
-        text,
-        (x, row),
-        (4 * side, 0),
-        textcoords="offset points",
-        ha="left" if side > 0 else "right",
-        va="center_baseline",
-        color=canvas.MUTED,
-        fontsize=canvas.SMALL_TEXT,
-    )

@@ -44,8 +44,8 @@ def level_ticks(axis: Axis) -> list[float]:
 
 def hatch(
     ax: Axes, cells: NDArray[np.bool_], pattern: str, x: Floats, y: Floats, transform: Transform
-) -> Patch:
-    """Hatch the chosen cells, whose edges are `x` and `y`. Returns the mark for a legend."""
+) -> tuple[Patch, ...]:
+    """Hatch the chosen cells, whose edges are `x` and `y`. Returns the same layers for a legend."""
     steps = np.diff(cells.astype(np.int8), prepend=0, append=0)
     (rows, starts), (_, stops) = np.nonzero(steps > 0), np.nonzero(steps < 0)
     left, right, bottom, top = x[starts], x[stops], y[rows], y[rows + 1]
@@ -53,11 +53,14 @@ def hatch(
     shape = Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
     style: dict[str, Any] = {"facecolor": "none", "hatch": pattern, "linewidth": 0, "zorder": 1.5}
     # A white rim keeps the pattern visible on a cell of any colour.
+    layers = []
     for colour, width in (("white", 2.0), (MUTED, 0.8)):
         patch = PathPatch(shape, transform=transform, edgecolor=colour, rasterized=True, **style)
-        patch.set_hatch_linewidth(width)
+        layers.append(Patch(edgecolor=colour, **style))
+        for each in (patch, layers[-1]):
+            each.set_hatch_linewidth(width)
         ax.add_artist(patch)
-    return Patch(edgecolor=MUTED, **style)
+    return tuple(layers)
 
 
 def outline(ax: Axes, values: Floats, x: Floats, y: Floats) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from jaxinv.errors import InputError
 from jaxinv.model.catalog import NO_SHIPMENT_GRID
 from jaxinv.model.status import Status
-from jaxinv.report.labels import shortened
+from jaxinv.report.labels import heading, shortened, status_name
 from jaxinv.report.plots import canvas
 from jaxinv.report.plots.readings import Readings, Source, as_floats, channel_column
 from jaxinv.report.plots.views import Grid, held_values
@@ -77,12 +77,12 @@ def plot_shipments(
         else:
             remarks.append(f"The best n, {best:,.0f}, is outside the run's shipment_grid.")
         if (bound := status == Status.AT_CAPACITY).any():
-            marks["at_capacity"] = ax.scatter(
+            marks[status_name("at_capacity")] = ax.scatter(
                 counts[bound], profit[bound], 24, canvas.VERMILION, marker="s", zorder=3
             )
         ax.set_xlim(counts[0] - 0.5, counts[-1] + 0.5)
         canvas.number_axis(ax.xaxis, "shipments per run, n", whole=True)
-        canvas.number_axis(ax.yaxis, "channel_profit")
+        canvas.number_axis(ax.yaxis, heading("channel_profit"))
         if np.isnan(profit).all():
             ax.set_yticks([])
         canvas.guide_lines(ax, "y")

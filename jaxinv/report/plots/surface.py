@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES, Status
-from jaxinv.report.labels import TITLES, number, shortened
+from jaxinv.report.labels import TITLES, heading, name_of, number, shortened, status_name
 from jaxinv.report.plots import canvas, colours, regions
 from jaxinv.report.plots.readings import STATUS, Column, Readings, Source, find_column
 from jaxinv.report.plots.views import Axis, View, choose_view
@@ -28,6 +29,11 @@ _DOT_AREA, _ALL_DOTS_AREA = 36, 24_000
 _CONTOUR: dict[str, Any] = {"colors": "white", "linewidths": 0.6, "linestyles": "-", "alpha": 0.6}
 # Thousands of marks would make a vector file large, so they go into it as a picture.
 _DOT: dict[str, Any] = {"linewidths": 0, "rasterized": True}
+_OVERLOADED_DOT: dict[str, Any] = _DOT | {
+    "marker": "^",
+    "edgecolors": canvas.VERMILION,
+    "linewidths": 0.6,
+}
 _CROSS: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "rasterized": True}
 _STAR: dict[str, Any] = {"markersize": 15, "zorder": 4, "clip_on": False}
 
@@ -104,7 +110,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
         if column.is_kept and overloaded.any():
             remarks.append(f"It overloads the line in {percent(overloaded.mean())} of these.")
         if not view.is_slice:
-            marks = _dots(ax, column, values, places)
+            marks = _dots(ax, column, values, status, places)
             if hidden := int(np.isnan(places).any(axis=0).sum()):
                 remarks.append(f"Not drawn, for an empty cell: {counted(hidden, 'scenario')}.")
         elif len(view.axes) == 1:
@@ -114,7 +120,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
         if len(view.axes) == 1:
             _value_axis(ax, column, values)
         for axis, edge in zip(view.axes, (ax.xaxis, ax.yaxis), strict=False):
-            canvas.number_axis(edge, shortened(axis.name), at=regions.level_ticks(axis))
+            canvas.number_axis(edge, heading(axis.name), at=regions.level_ticks(axis))
         if not column.is_status and colours.is_constant(values):
             remarks.append(f"The value is {number(np.nanmax(values), 6)} throughout.")
         canvas.legend_below(ax, _mark_base(ax, view.axes) | marks)
@@ -123,7 +129,7 @@ def draw_view(view: View, column: Column, readings: Readings, ax: Axes | None) -
 
 
 def _title(column: Column) -> str:
-    return column.title or TITLES.get(column.name, shortened(column.name, 60))
+    return column.title or TITLES.get(column.name, shortened(name_of(column.name), 60))
 
 
 def _line(ax: Axes, x: Axis, column: Column, values: Floats, status: Floats) -> dict[str, Artist]:
@@ -147,11 +153,12 @@ def _heat_map(
 ) -> dict[str, Artist]:
     x, y = map(regions.cell_edges, axes)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    marks: dict[str, Artist] = {}
     if not np.isnan(values).all():
         scale = colours.scale_for(column, values)
         paint: dict[str, Any] = {"cmap": scale.colormap, "norm": scale.norm}
         ax.pcolormesh(x, y, np.ma.masked_invalid(values), rasterized=True, **paint)
-        colours.colour_bar(ax, column, scale)
+        marks = colours.explain(ax, column, scale)
         if scale.classes is not None:
             regions.outline(ax, values, x, y)
         if column.is_whole:
@@ -161,7 +168,7 @@ def _heat_map(
         elif scale.classes is None and min(values.shape) >= _FEWEST_FOR_CONTOURS:
             levels = canvas.round_numbers(*colours.value_range(values))
             ax.contour(axes[0].values, axes[1].values, values, levels, **_CONTOUR)
-    return _hatch_trouble(ax, column, values, status, x, y, ax.transData)
+    return marks | _hatch_trouble(ax, column, values, status, x, y, ax.transData)
 
 
 def _hatch_trouble(
@@ -171,41 +178,70 @@ def _hatch_trouble(
     if column.is_status:
         return {}
     unsolved = status > LAST_SOLVED
-    causes = joined([STATUS_NAMES[int(code)] for code in np.unique(status[unsolved])], "or")
     blank = np.isnan(values) & ~unsolved
     kinds = {
-        causes: (unsolved, "////"),
-        "kept policy cannot be run" if column.name == "regret" else "no value": (blank, "xxx"),
-        "line_overloaded": ((status == Status.LINE_OVERLOADED) & ~blank, ".."),
+        joined(_causes(status), "or"): (unsolved, "////"),
+        _no_value(column): (blank, "xxx"),
+        status_name("line_overloaded"): ((status == Status.LINE_OVERLOADED) & ~blank, ".."),
     }
-    return {
-        label: regions.hatch(ax, cells, pattern, *where)
-        for label, (cells, pattern) in kinds.items()
-        if cells.any()
-    }
+    marks: dict[str, Any] = {}
+    for label, (cells, pattern) in kinds.items():
+        if cells.any():
+            # On a map the overlay lies on a cell's colour, against which it looks another pattern.
+            on_colour = len(ax.collections) and not np.isnan(values[cells]).all()
+            ground = [Patch(color=canvas.BLUE)] if on_colour else []
+            marks[label] = (*ground, *regions.hatch(ax, cells, pattern, *where))
+    return marks
 
 
-def _dots(ax: Axes, column: Column, values: Floats, places: list[Floats]) -> dict[str, Artist]:
+def _dots(
+    ax: Axes, column: Column, values: Floats, status: Floats, places: list[Floats]
+) -> dict[str, Artist]:
     size, missing = min(_DOT_AREA, _ALL_DOTS_AREA / len(values)), np.isnan(values)
+    overloaded = (status == Status.LINE_OVERLOADED) & ~missing & (not column.is_status)
+    marks: dict[str, Artist] = {}
     if len(places) == 1:
-        ax.scatter(places[0], values, size, canvas.BLUE, alpha=0.7, **_DOT)
-        # With no value to stand at, the crosses stand along the bottom.
-        x, y, frame = places[0], np.full_like(values, 0.02), ax.get_xaxis_transform()
+        x, y = places[0], values
+        ax.scatter(x[~overloaded], y[~overloaded], size, canvas.BLUE, alpha=0.7, **_DOT)
+        overload: dict[str, Any] = {"color": canvas.ORANGE}
     else:
-        x, y, frame = places[0], places[1], ax.transData
+        x, y = places
+        overload = {"facecolors": "none"}
         if not missing.all():
             scale = colours.scale_for(column, values)
             ax.scatter(x, y, size, values, cmap=scale.colormap, norm=scale.norm, **_DOT)
-            colours.colour_bar(ax, column, scale)
-    if not missing.any():
-        return {}
-    ax.update_datalim(np.c_[x, y], updatey=False)
-    crosses = ax.scatter(x[missing], y[missing], 20, canvas.VERMILION, transform=frame, **_CROSS)
-    return {f"no {shortened(column.name)}": crosses}
+            marks |= colours.explain(ax, column, scale)
+    if overloaded.any():
+        marks[status_name("line_overloaded")] = ax.scatter(
+            x[overloaded], y[overloaded], 2 * size, **overload, **_OVERLOADED_DOT
+        )
+    if missing.any():
+        frame = ax.transData
+        if len(places) == 1:  # with no value to stand at, the crosses stand along the bottom
+            y, frame = np.full_like(values, 0.02), ax.get_xaxis_transform()
+        ax.update_datalim(np.c_[x, y], updatey=False)
+        causes = _causes(status[missing])
+        if (status[missing] <= LAST_SOLVED).any():
+            causes.append(_no_value(column))
+        marks[joined(causes, "or")] = ax.scatter(
+            x[missing], y[missing], 20, canvas.VERMILION, transform=frame, **_CROSS
+        )
+    return marks
+
+
+def _causes(status: Floats) -> list[str]:
+    """Why scenarios have no results."""
+    codes = np.unique(status[status > LAST_SOLVED])
+    return [status_name(STATUS_NAMES[int(code)]) for code in codes]
+
+
+def _no_value(column: Column) -> str:
+    """Why one that has results has none in this column."""
+    return "kept policy cannot be run" if column.name == "regret" else "no value"
 
 
 def _value_axis(ax: Axes, column: Column, values: Floats) -> None:
-    canvas.number_axis(ax.yaxis, shortened(column.name), whole=column.is_whole)
+    canvas.number_axis(ax.yaxis, heading(column.name), whole=column.is_whole)
     canvas.guide_lines(ax, "y")
     if np.isnan(values).all():
         ax.set_yticks([])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv.errors import InputError, JaxinvWarning
-from jaxinv.report.labels import number, shortened
+from jaxinv.report.labels import heading, name_of, number, shortened
 from jaxinv.spec.arguments import wrong_argument
 from jaxinv.spec.names import FactorNames
 from jaxinv.spec.resolved import (
@@ -156,7 +156,7 @@ class Grid:
         """Sentences on where the other factors are held."""
         others = [name for name in self.point if name not in {factor.column for factor in free}]
         named = others if len(others) <= _MOST_NAMED else list(self._asked)
-        parts = [f"{shortened(name)} = {number(self.point[name], 6)}" for name in named]
+        parts = [f"{heading(name)} = {number(self.point[name], 6)}" for name in named]
         if len(others) > len(named):
             parts.append(f"{len(others) - len(named):,} other factors nearest the base case")
         return [f"With {joined(parts)}."] if parts else []
@@ -216,7 +216,9 @@ def _sorted_levels(spec: Spec, factor: Factor) -> tuple[Floats, Integers]:
 def _thin(factor: Factor, count: int, most: int, remarks: list[str]) -> Integers:
     """Evenly spread positions, with both ends. Adds a remark if any level is left out."""
     if count > most:
-        remarks.append(f"Shows {most:,} of the {count:,} values of {shortened(factor.column)}.")
+        remarks.append(
+            f"Shows {most:,} of the {count:,} values of {shortened(name_of(factor.column))}."
+        )
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 

@@ -13,6 +13,7 @@ from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.integrity import StoredRun
 from jaxinv.store.layout import MANIFEST, REPORT, TABLES, Span, listed_spans
 from jaxinv.store.manifest import (
+    BasePlan,
     BusyManifestError,
     Manifest,
     Progress,
@@ -38,7 +39,6 @@ class Ledger:
         self._clock_at_start = time.monotonic()
         self._known: list[Part] = []
         self._written = 0
-        self._extras: dict[str, object] = {}
 
     def begin(self, sample_check: dict[int, list[float]], *, overwrite: bool) -> Manifest:
         """The manifest of the run to continue, or a new one, in a folder cleared for it."""
@@ -91,11 +91,7 @@ class Ledger:
         """Keep a warning about this sitting's scenarios, for whoever analyses them."""
         self._sitting = self._sitting.model_copy(update={"doubt": doubt})
 
-    def add_base_case(self, optimum: object) -> None:
-        """Keep an own model's best policy in the base case, which its results cannot solve for."""
-        self._extras["base_case"] = optimum
-
-    def record(self) -> Manifest:
+    def record(self, base_plan: BasePlan | None = None) -> Manifest:
         """Bring the manifest up to date with the parts, including those of other shards."""
         self.survey(read_manifest(self._folder))  # the slow first look, while others may pass
         with gate(self._folder):
@@ -107,8 +103,9 @@ class Ledger:
                     scenarios=total, stored=survey.stored, complete=survey.is_complete(total)
                 ),
                 "status_counts": survey.status_counts,
-                **self._extras,
             }
+            if base_plan and not stored.base_plan:
+                changes["base_plan"] = base_plan
             if self._written:
                 changes["history"] = tuple(self._with_this_sitting(stored.history))
                 changes |= {"device": self._sitting.device, "versions": self._sitting.versions}

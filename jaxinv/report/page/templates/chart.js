@@ -3,15 +3,24 @@
 
 const canvas = document.querySelector("#explorer canvas");
 const svg = document.querySelector("#explorer svg");
-const VIEW = { width: 850, height: 470 };
-const PLOT = { left: 104, top: 12, width: 612, height: 404 };
-const BAR = { left: PLOT.left + PLOT.width + 14, width: 14 };
+const VIEW = {};
+const PLOT = { top: 12 };
+const BAR = { width: 14 };
 const INK = "#1c2430";
 // The values have seven digits, so a smaller difference is rounding.
 const ROUNDING = 3e-7;
 // A dip across zero by less than this share of the range would not show, and may be rounding.
 const ONE_SHADE = 1 / 256;
-const LONGEST_LABEL = 56;
+const LETTER_WIDTH = 7.5;
+
+/** A unit of the drawing is a pixel of the page, so that text keeps its size on a phone. */
+function fitToPage() {
+  const width = Math.max(svg.parentElement.clientWidth, 300);
+  const [left, right, height] = width < 600 ? [78, 92, 330] : [104, 134, 404];
+  Object.assign(VIEW, { width, height: height + 66 });
+  Object.assign(PLOT, { left, width: width - left - right, height });
+  BAR.left = left + PLOT.width + (width < 600 ? 4 : 14);
+}
 
 function format(value, digits = 6) {
   const size = Math.abs(value);
@@ -79,9 +88,10 @@ function tickDigits({ ticks }) {
 const across = (place) => PLOT.left + place * PLOT.width;
 const upwards = (place) => PLOT.top + (1 - place) * PLOT.height;
 
-function addLabel(name, x, y, turn) {
-  const half = LONGEST_LABEL / 2;
-  const text = name.length > LONGEST_LABEL ? `${name.slice(0, half)}…${name.slice(-half)}` : name;
+function addLabel(column, x, y, turn) {
+  const name = labels.get(column);
+  const half = Math.floor((turn ? PLOT.height : VIEW.width) / LETTER_WIDTH / 2);
+  const text = name.length > 2 * half ? `${name.slice(0, half)}…${name.slice(-half)}` : name;
   const transform = `translate(${x} ${y}) rotate(${turn})`;
   add("text", { transform, "text-anchor": "middle", "font-size": 14 }, text);
 }

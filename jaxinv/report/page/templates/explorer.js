@@ -4,7 +4,8 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("slices").textContent);
 const decode = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
 const statuses = decode(data.status);
-const OVERLOADED = data.statusNames.indexOf("line_overloaded");
+const OVERLOADED = data.statusNames.indexOf("line overloaded");
+const labels = new Map(Object.entries(data.labels));
 const menus = { output: byId("output"), across: byId("across"), upwards: byId("upwards") };
 const HINT = "Point at the chart to read a scenario's values.";
 
@@ -46,9 +47,10 @@ function draw() {
   const [xEdges, yEdges = [0, 1]] = axes.map((axis, index) => axis.edges.map(scales[index].place));
   const range = valueRange(values);
 
+  fitToPage();
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${VIEW.width} ${VIEW.height}`);
-  svg.setAttribute("aria-label", `${output.name} over ${axes.map(({ name }) => name).join(" and ")}`);
+  svg.setAttribute("aria-label", `${labels.get(output.name)} over ${axes.map(({ name }) => labels.get(name)).join(" and ")}`);
   let colourOf = () => "#fff";
   if (axes.length === 2) {
     if (range) colourOf = addColourBar(range, output, data);
@@ -87,8 +89,8 @@ function readout(slice, xEdges, yEdges, { clientX, clientY }) {
   const value = slice.values[cell];
   const reading = Number.isNaN(value)
     ? whyBlank(slice, cell)
-    : `${slice.output.name} = ${format(value)} (${statusName(slice, cell)})`;
-  const place = slice.axes.map((axis, index) => `${axis.name} = ${format(axis.values[at[index]])}`);
+    : `${labels.get(slice.output.name)} = ${format(value)} (${statusName(slice, cell)})`;
+  const place = slice.axes.map((axis, index) => `${labels.get(axis.name)} = ${format(axis.values[at[index]])}`);
   return `${place.join(", ")}: ${reading}`;
 }
 
@@ -101,9 +103,9 @@ function keepApart(menu, other) {
   for (const each of [menu, other]) each.dataset.before = each.value;
 }
 
-menus.output.append(...data.outputs.map(({ name }) => new Option(name, name)));
-menus.across.append(...data.factors.map((name) => new Option(name, name)));
-menus.upwards.append(...data.factors.map((name) => new Option(name, name)));
+menus.output.append(...data.outputs.map(({ name }) => new Option(labels.get(name), name)));
+menus.across.append(...data.factors.map((name) => new Option(labels.get(name), name)));
+menus.upwards.append(...data.factors.map((name) => new Option(labels.get(name), name)));
 menus.upwards.append(new Option("the output, as a line", ""));
 menus.upwards.value = data.factors[1] ?? "";
 for (const menu of [menus.across, menus.upwards]) menu.parentElement.hidden = data.factors.length < 2;
@@ -111,5 +113,6 @@ keepApart(menus.across, menus.upwards);
 menus.across.addEventListener("change", () => keepApart(menus.across, menus.upwards));
 menus.upwards.addEventListener("change", () => keepApart(menus.upwards, menus.across));
 byId("explorer").addEventListener("change", draw);
+addEventListener("resize", draw);
 byId("explorer").hidden = false;
 draw();

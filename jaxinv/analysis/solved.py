@@ -1,0 +1,150 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxinv.analysis.display import ROWS_SHOWN, Display, Displayed, plain_number
+from jaxinv.analysis.today import PlanComparison
+from jaxinv.model.declaration import Declaration
+from jaxinv.model.naming import at_retailer
+from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
+from jaxinv.store.phrases import counted, joined
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS_SHOWN = 2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution(Displayed):
+    """The best policy of each scenario. A missing result is NaN, and its n is 0.
+
+    Of shape `(...)`, a value per scenario: `status`, `joint_profit`, `manufacturer_profit` and
+    `line_utilization`. The other arrays have the shape `(..., k)`, a value per retailer.
+    `dims` names the axes of `...`, and `coords` holds the labels of those that came with any.
+    `plan` sets today's plan beside the best, if a spec that has one was solved.
+
+    For a user's own model, the arrays beside the statuses and `joint_profit` are its decisions and
+    outputs. If it has no retailers, they too have the shape `(...)`.
+    """
+
+    model: str
+    names: tuple[str, ...]
+    joint_profit: NDArray[np.float64]
+    manufacturer_profit: NDArray[np.float64]
+    line_utilization: NDArray[np.float64]
+    shipments: NDArray[np.int32]
+    cycle_time: NDArray[np.float64]
+    shipment_quantity: NDArray[np.float64]
+    order_quantity: NDArray[np.float64]
+    material_quantity: NDArray[np.float64]
+    retailer_profit: NDArray[np.float64]
+    production_time: NDArray[np.float64]
+    production_cycle: NDArray[np.float64]
+    dims: tuple[Hashable, ...] = ()
+    coords: dict[Hashable, Any] = field(default_factory=dict)
+    plan: PlanComparison | None = None
+    _scenario_codes: NDArray[np.int8] = field(repr=False)
+    _retailer_codes: NDArray[np.int8] = field(repr=False)
+    _declaration: Declaration = field(repr=False)
+
+    @cached_property
+    def status(self) -> NDArray[np.str_]:
+        """Each scenario's status, such as "optimal" or "infeasible"."""
+        return np.array(STATUS_NAMES)[self._scenario_codes]
+
+    @cached_property
+    def retailer_status(self) -> NDArray[np.str_]:
+        """Each retailer's own status, of shape `(..., k)`."""
+        return np.array(STATUS_NAMES)[self._retailer_codes]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each scenario, with columns named as a run's are, such as `shipments_at_r1`.
+
+        The index has a level for each axis of the scenarios, with its labels if it came with any.
+        """
+        return self._rows(self._scenario_codes.size).set_axis(self._index())
+
+    def _rows(self, count: int) -> pd.DataFrame:
+        import pandas as pd
+
+        declaration, channels = self._declaration, self.names or (None,)
+
+        def first(array: Any, width: int = 1) -> NDArray[Any]:
+            return np.reshape(array, (-1, width))[:count]
+
+        columns = {"status": np.array(STATUS_NAMES, object)[first(self._scenario_codes)[:, 0]]}
+        for name in ("joint_profit", *declaration.totals):
+            columns[name] = first(getattr(self, name))[:, 0]
+        codes = first(self._retailer_codes, len(channels))
+        own = {"status": np.array(STATUS_NAMES, object)[codes]} if self.names else {}
+        for name in declaration.channel_columns:
+            if name not in declaration.totals:
+                own[name] = first(getattr(self, name), len(channels))
+        for name, values in own.items():
+            for position, retailer in enumerate(channels):
+                column = values[:, position]
+                if name in declaration.whole_decisions:
+                    missing = codes[:, position] > LAST_SOLVED
+                    column = pd.arrays.IntegerArray(column.copy(), missing)
+                columns[at_retailer(name, retailer)] = column
+        return pd.DataFrame(columns)
+
+    def _index(self) -> pd.Index:
+        import pandas as pd
+
+        shape = self._scenario_codes.shape
+        if not shape:
+            return pd.RangeIndex(1, name="scenario")
+        dims = self.dims or (None,) * len(shape)
+        levels = [
+            pd.Index(self.coords.get(dim, range(size)), name=dim, tupleize_cols=False)
+            for dim, size in zip(dims, shape, strict=True)
+        ]
+        return levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
+
+    def _display(self) -> Display:
+        import pandas as pd
+
+        declaration, codes = self._declaration, self._scenario_codes
+        counts = {STATUS_NAMES[code]: n for code, n in enumerate(np.bincount(codes.ravel())) if n}
+        notes = [f"{name}: {declaration.meaning_of(name)}." for name in counts if name != "optimal"]
+        if codes.shape:
+            statuses = joined([f"{count:,} {name}" for name, count in counts.items()])
+            sentence = (
+                f"{counted(codes.size, 'scenario')} of shape {codes.shape} under {self.model}"
+            )
+            rows = self._rows(ROWS_SHOWN)
+            policy = (
+                at_retailer(n, r) for n in declaration.decision_names for r in self.names or [None]
+            )
+            shown = rows[["status", "joint_profit", *itertools.islice(policy, _COLUMNS_SHOWN)]]
+            title = "to_pandas()" + ", in part" * (shown.shape != (codes.size, rows.shape[1]))
+            return Display([f"{sentence}: {statuses or 'none'}."], {title: shown}, notes)
+        sentences = [f"Under {self.model} there is no best policy: the status is {self.status}."]
+        if codes > LAST_SOLVED:
+            return Display(sentences, {}, notes)
+        profit = plain_number(float(self.joint_profit))
+        sentences = [f"The best policy under {self.model} earns {profit} ({self.status})."]
+        if self.plan is not None:
+            sentences += self.plan._display().sentences
+            notes += self.plan.problems
+        columns = {name: np.atleast_1d(getattr(self, name)) for name in declaration.key_columns}
+        table = pd.DataFrame(({"retailer": self.names} if self.names else {}) | columns)
+        return Display(sentences, {"": table}, notes)
+
+
+class OwnSolution(Solution):
+    """A `Solution` whose attributes are those that a user's own model declares."""
+
+    def __init__(self, **attributes: Any) -> None:
+        vars(self).update(attributes)

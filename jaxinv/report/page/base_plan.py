@@ -1,0 +1,203 @@
+"""What a page opens with: the base case's best plan, and today's beside it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxinv.analysis.base_plan import base_plan_and_today
+from jaxinv.model.parameters import gross_demand
+from jaxinv.report.labels import in_one_format, number
+from jaxinv.report.page.findings import Finding
+from jaxinv.report.page.tables import Table, table
+from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.spec.vocabulary import Vocabulary, spoken
+from jaxinv.store.manifest import BasePlan
+from jaxinv.store.phrases import counted, joined, percent
+
+if TYPE_CHECKING:
+    from jaxinv.analysis.today import PlanComparison
+
+_MOST_NAMED = 3
+_MOST_COSTS = 7
+_PROFIT_DIGITS = 6
+# What the two parties pay each other is no cost to the chain.
+_NO_JOINT_COST = ("retailer_revenue", "retailer_purchase", "manufacturer_revenue")
+
+
+class Opening(NamedTuple):
+    """The section's parts, and the `plan` that they describe."""
+
+    plan: BasePlan
+    alerts: list[str]
+    cards: list[Finding]
+    tables: list[Table]
+
+
+def opening(spec: Spec, stored: BasePlan | None) -> Opening | None:
+    """None if the plan is neither stored nor to be had: results do not hold an own model."""
+    plan, today = base_plan_and_today(spec, stored)
+    if plan is None:
+        return None
+    alerts = list(_alerts(spec, plan, today))
+    if not plan.totals:
+        return Opening(plan, alerts, [], [])
+    if not spec.declaration.is_built_in:
+        return Opening(plan, alerts, list(_own_cards(spec, plan)), [_policy_table(spec, plan)])
+    today = None if today is None or today.status == "infeasible" else today
+    wasted = today.best_waste if today else _waste(spec, plan)
+    cards = [
+        _how_often(spec, plan),
+        _how_much(spec, plan),
+        _profit(spec, plan, today),
+        _waste_card(spec, wasted, today),
+    ]
+    tables = [_policy_table(spec, plan), _cost_table(spec, plan)]
+    if today:
+        tables[1:1] = [_beside_today(spec, plan, today), _todays_table(spec, today)]
+    return Opening(plan, alerts, cards, tables)
+
+
+def _waste(spec: Spec, plan: BasePlan) -> float:
+    from jaxinv.analysis.simulator.waste import waste  # here, since it loads SciPy
+
+    return waste(
+        spec, {name: np.array([plan.channels[name]]) for name in spec.declaration.decision_names}
+    )
+
+
+def _alerts(spec: Spec, plan: BasePlan, today: PlanComparison | None) -> Iterator[str]:
+    meaning = spec.declaration.meaning_of(plan.status)
+    if not plan.totals:
+        yield f"The base case has no plan: {meaning}."
+    elif plan.status == "line_overloaded":
+        yield f"This plan does not fit on the line: {meaning}."
+    if today and today.problems:
+        trouble = "cannot be run" if today.status == "infeasible" else "overloads the line"
+        yield f"Today's plan {trouble}. {' '.join(today.problems)}"
+
+
+def _span(values: Sequence[Any], digits: int = 3) -> str:
+    """Such as "0.6 to 5.42", or one number if the ends are alike."""
+    known = [value for value in values if value is not None] or [math.nan]
+    return " to ".join(dict.fromkeys(number(end, digits) for end in (min(known), max(known))))
+
+
+def _how_often(spec: Spec, plan: BasePlan) -> Finding:
+    def every(column: str) -> str:
+        span = _span(plan.channels[column])
+        return f"every {spec.words.duration(span) if spec.words.time else f'{span} time units'}"
+
+    counts = _span(plan.channels["shipments"], 5)
+    shipments = f"{counts} shipment{'s' * (counts != '1')}"
+    if spec.declaration.is_coupled:
+        runs = f"One run for all starts {every('production_cycle')}, and sends each {shipments}."
+    else:
+        runs = f"Each retailer has its own run, {every('production_cycle')}, for {shipments}."
+    load = f" The line is busy {percent(plan.totals['line_utilization'] or 0)} of the time."
+    bound = ""
+    if plan.status not in ("optimal", "line_overloaded"):
+        bound = f" This is {spec.declaration.meaning_of(plan.status)}."
+        if plan.status == "at_shipment_limit":
+            bound = f" {spec.declaration.meaning_of(plan.status).capitalize()}."
+    return Finding("How often", f"Ship {every('cycle_time')}", runs + load + bound)
+
+
+def _how_much(spec: Spec, plan: BasePlan) -> Finding:
+    sizes, times = (np.array(plan.channels[name]) for name in ("shipment_quantity", "cycle_time"))
+    text = f"In all, {number((sizes / times).sum(), 3)} {spec.words.quantity_rate} are shipped."
+    if np.ptp(sizes) > 0:
+        text += f" The largest shipments go to {spec.retailer_names[sizes.argmax()]}."
+    return Finding("How much", f"{_span(sizes.tolist())} {spec.words.quantities} a shipment", text)
+
+
+def _profit(spec: Spec, plan: BasePlan, today: PlanComparison | None) -> Finding:
+    joint, own = (plan.totals[name] or 0.0 for name in ("joint_profit", "manufacturer_profit"))
+    whole, factory, shops = in_one_format([joint, own, joint - own], _PROFIT_DIGITS - 1)
+    retailers = "retailers" if len(spec.retailer_names) > 1 else "retailer"
+    text = f"Of that, the manufacturer gets {factory} and the {retailers} {shops}."
+    if today:
+        more = f"{number(abs(today.gain))} {'more' if today.gain > 0 else 'less'} than"
+        text += f" It is {more if today.gain else 'the same as'} today's plan earns."
+    return Finding("Joint profit", Vocabulary(spec).money(whole), text)
+
+
+def _waste_card(spec: Spec, wasted: float, today: PlanComparison | None) -> Finding:
+    share = wasted / (gross_demand(base_values(spec)).sum() + wasted)
+    text = f"About {percent(share)} of what is made spoils, at the factory or at a retailer."
+    if today:
+        text += f" Under today's plan it is {number(today.waste, 3)}."
+    return Finding("Waste", f"{number(wasted, 3)} {spec.words.quantity_rate}", text)
+
+
+def _own_cards(spec: Spec, plan: BasePlan) -> Iterator[Finding]:
+    decisions, words = spec.declaration.decision_names, Vocabulary(spec)
+    parts = [f"{words.name(name)} = {_span(plan.channels[name], 4)}" for name in decisions]
+    text = f"This is {spec.declaration.meaning_of(plan.status)}."
+    if len(parts) > _MOST_NAMED:
+        text += f" The table has its {counted(len(parts), 'decision')}."
+    yield Finding("Best policy", joined(parts[:_MOST_NAMED]), text)
+    over = ", summed over the retailers" * spec.declaration.has_retailers
+    profit = words.money(number(plan.totals["joint_profit"], _PROFIT_DIGITS))
+    yield Finding("Joint profit", profit, f"That is the model's profit{over}.")
+
+
+def _policy_table(spec: Spec, plan: BasePlan) -> Table:
+    shown = (*spec.declaration.key_columns, *["retailer_profit"] * spec.declaration.is_built_in)
+    columns = {name: plan.channels[name] for name in shown}
+    if spec.declaration.has_retailers:
+        return _by_retailer(spec, "The plan for each retailer", columns)
+    rows = ((Vocabulary(spec).heading(name), value) for name, (value,) in columns.items())
+    return table("The best policy", ["", "value"], rows)
+
+
+def _todays_table(spec: Spec, today: PlanComparison) -> Table:
+    columns = {name: getattr(today, name).tolist() for name in spec.declaration.key_columns}
+    columns["gain by the best plan"] = today.retailer_gain.tolist()
+    return _by_retailer(spec, "Today's plan for each retailer", columns)
+
+
+def _by_retailer(spec: Spec, title: str, columns: dict[str, list[Any]]) -> Table:
+    headers = ["retailer", *map(Vocabulary(spec).heading, columns)]
+    cells = (in_one_format(values) for values in columns.values())
+    return table(title, headers, zip(spec.retailer_names, *cells, strict=True))
+
+
+def _beside_today(spec: Spec, plan: BasePlan, today: PlanComparison) -> Table:
+    def row(name: str, before: float, change: float) -> list[str]:
+        *amounts, difference = in_one_format([before, before + change, change], 5)
+        return [name, *amounts, "+" * (change > 0) + difference]
+
+    theirs = today.joint_profit - today.manufacturer_profit
+    loads = (today.line_utilization, plan.totals["line_utilization"] or 0)
+    less_waste = today.best_waste - today.waste
+    rows = [
+        row(Vocabulary(spec).heading("joint_profit"), today.joint_profit, today.gain),
+        row("the manufacturer's", today.manufacturer_profit, today.manufacturer_gain),
+        row("the retailers'", theirs, today.gain - today.manufacturer_gain),
+        row(f"waste ({spec.words.quantity_rate})", today.waste, less_waste if today.gain else 0),
+        ["line load", *map(percent, loads), ""],
+    ]
+    return table("Today's plan beside the best", ["", "today", "best", "change"], rows)
+
+
+def _cost_table(spec: Spec, plan: BasePlan) -> Table:
+    costs = {n: cost for n, cost in plan.costs.items() if cost and n not in _NO_JOINT_COST}
+    names = sorted(costs, key=costs.__getitem__, reverse=True)
+    if len(names) > _MOST_COSTS + 1:
+        costs["all the rest"] = sum(costs.pop(name) for name in names[_MOST_COSTS:])
+        names[_MOST_COSTS:] = ["all the rest"]
+    total, revenue = sum(costs.values()), plan.costs["retailer_revenue"] or 0.0
+    *amounts, sales, spent = in_one_format([*(costs[name] for name in names), revenue, total], 5)
+    labels = (spoken(name.replace("_", ": ", 1)) for name in names)
+    note = f"Sales are {sales}, and these costs add up to {spent}."
+    if not math.isclose(revenue - total, plan.totals["joint_profit"] or 0, abs_tol=1e-6 * revenue):
+        note += " In the paper's models, retailers also pay more than the manufacturer receives."
+    bars = (costs[name] / costs[names[0]] for name in names)
+    rows = zip(labels, amounts, strict=True)
+    return table(
+        "Where the money goes", ["cost", spec.words.money_rate], rows, bars=bars, note=note
+    )

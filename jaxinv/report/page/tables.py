@@ -1,0 +1,55 @@
+"""A table of the page, as text ready to be set."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxinv.report.labels import number
+
+# A run may have 10,000 retailers and as many factors. The page shows the first, and says so.
+MOST_ROWS = 100
+_RESULT_DIGITS = 6
+# More columns than this do not fit a phone, where each row then becomes a card.
+_PHONE_COLUMNS = 5
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `labels` columns are text. `bars` are the last column's lengths, from 0 to 1."""
+
+    title: str
+    headers: Sequence[str]
+    rows: list[list[str]]
+    omitted: int
+    labels: int
+    bars: Sequence[float]
+    note: str
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it is too wide for a phone. A second column of text counts for three."""
+        return len(self.headers) + 2 * (self.labels > 1) > _PHONE_COLUMNS
+
+
+def table(
+    title: str,
+    headers: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    *,
+    labels: int = 1,
+    bars: Iterable[float] = (),
+    note: str = "",
+    digits: int = _RESULT_DIGITS,
+    most: int = MOST_ROWS,
+) -> Table:
+    """The table of the first rows, with its numbers written out."""
+    every = list(rows)
+    shown = [[_cell(value, digits) for value in row] for row in every[:most]]
+    lengths = [min(length, 1) if length > 0 else 0 for length in bars]
+    return Table(title, headers, shown, len(every) - len(shown), labels, lengths, note)
+
+
+def _cell(value: Any, digits: int) -> str:
+    if value is None or isinstance(value, float):
+        return number(value, digits)
+    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,0 +1,81 @@
+"""A spec's columns in plain words, with their units, for those who do not know the columns."""
+
+from jaxinv.model.naming import COMMON_COLUMNS, GRADIENT_PREFIX, at_retailer
+from jaxinv.spec.resolved import Spec
+
+_BUILT_IN = {
+    "shipments": "shipments a run",
+    "cycle_time": "time between shipments",
+    "shipment_quantity": "shipment size",
+    "production_cycle": "time between runs",
+    "line_utilization": "line load",
+    "manufacturer_profit": "manufacturer's profit",
+    "retailer_profit": "retailer's profit",
+    "kept_status": "status of the kept policy",
+}
+_DURATIONS = ("cycle_time", "production_time", "production_cycle", "shelf_life", "time_step")
+
+
+def spoken(name: str) -> str:
+    """One of jaxinv's own names, such as a status, without its underscores."""
+    return name.replace("_", " ")
+
+
+class Vocabulary:
+    """Whatever the user has named, such as a retailer, a label or a group, stays as typed."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        declaration = spec.declaration
+        self._scaled = {f"{name}_scale": name for name in declaration.per_retailer_names}
+        results = (*declaration.channel_columns, *declaration.totals, *declaration.costs)
+        self._known = (*COMMON_COLUMNS, "channel_profit", *declaration.parameters, *results)
+        self._retailers = frozenset(spec.retailer_names)
+
+    def name(self, column: str) -> str:
+        """For a sentence: "demand", or "shipment size at High Street"."""
+        if column.startswith(GRADIENT_PREFIX):
+            return f"slope of profit in {self.name(column.removeprefix(GRADIENT_PREFIX))}"
+        stored, retailer = self._split(self._scaled.get(column, column))
+        if stored not in self._known:
+            return column
+        is_built_in = self._spec.declaration.is_built_in
+        words = _BUILT_IN.get(stored, spoken(stored)) if is_built_in else spoken(stored)
+        return words if retailer is None else f"{words} at {retailer}"
+
+    def heading(self, column: str) -> str:
+        """For an axis or a table: "demand (× base)", or "joint profit (€ per day)"."""
+        unit = "× base" if column in self._scaled else self._unit(self._split(column)[0])
+        return self.name(column) + f" ({unit})" * bool(unit)
+
+    def money(self, amount: str) -> str:
+        """A written profit or cost, with its unit: "17,537 € per day"."""
+        return f"{amount} {self._money_unit(always=True)}".rstrip()
+
+    def _split(self, column: str) -> tuple[str, str | None]:
+        for stored in () if column in self._known else self._known:
+            retailer = column.removeprefix(at_retailer(stored, ""))
+            if retailer != column and retailer in self._retailers:
+                return stored, retailer
+        return column, None
+
+    def _unit(self, stored: str) -> str:
+        words, declaration = self._spec.words, self._spec.declaration
+        if stored in ("joint_profit", "regret"):
+            return self._money_unit(always=False)
+        if not (declaration.is_built_in and stored in self._known):
+            return ""
+        if stored.endswith("_profit") or stored in declaration.costs:
+            return self._money_unit(always=False)
+        if stored in ("shipment_quantity", "order_quantity"):
+            return words.quantities if words.quantity else ""
+        if stored in ("demand", "production_rate"):
+            return words.quantity_rate if words.quantity else ""
+        return words.times if stored in _DURATIONS else ""
+
+    def _money_unit(self, *, always: bool) -> str:
+        """An own model's profit may be a season's or an order's, and no rate."""
+        words = self._spec.words
+        if not self._spec.declaration.has_line:
+            return words.money
+        return words.money_rate if always or words.money or words.time else ""
