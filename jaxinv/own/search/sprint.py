@@ -150,23 +150,27 @@ def _newton_step(
     even. One that may be 0 does so only where the cost bends like a pole or a root.
     """
     size, scale = len(x), box.scale(x)
-    bends = jnp.stack([hessian[i][i] * x[i] > 0.1 * abs(g) for i, g in enumerate(gradient)])
+    slopes, curves = jnp.stack(gradient), jnp.stack([hessian[i][i] for i in range(size)])
+    bends = curves * x > 0.1 * abs(slopes)
     by_ratio = (box.low > 0) | ((box.low == 0) & (x > 0) & (bends | shuns_zero))
     units = jnp.where(by_ratio, x, 1.0)
-    outwards = [
-        ((x[i] <= box.low[i]) | (g < 0)) & ((x[i] >= box.high[i]) | (g > 0))
-        for i, g in enumerate(gradient)
-    ]
-    pull = [jnp.where(outwards[i], 0.0, -gradient[i] * units[i]) for i in range(size)]
+    held = ((x <= box.low) | (slopes < 0)) & ((x >= box.high) | (slopes > 0))
+    # One that its own step would take past a bound goes there, and leaves the others' steps alone.
+    room = jnp.where(slopes > 0, x - box.low, box.high - x)
+    blocked = ~by_ratio & (room * abs(curves) < abs(slopes))
+    apart = held | blocked
+    pull = list(jnp.where(held, 0.0, -slopes * units))
     upper = [
         [
-            jnp.where(outwards[i] | outwards[j], 0.0, hessian[i][j] * units[i] * units[j])
+            jnp.where(apart[i] | apart[j], 0.0, hessian[i][j] * units[i] * units[j])
             for j in range(size)
         ]
         for i in range(size)
     ]
     for i in range(size):
-        upper[i][i] += jnp.where(outwards[i], 1.0, jnp.where(by_ratio[i], -pull[i], 0.0))
+        by_logarithm = jnp.where(by_ratio[i], -pull[i], 0.0)
+        to_bound = abs(pull[i]) / (2 * room[i])
+        upper[i][i] += jnp.where(held[i], 1.0, jnp.where(blocked[i], to_bound, by_logarithm))
     moves, promise, convex = _solved(upper, pull)
 
     lengths = (abs(moves[i]) * units[i] / scale[i] for i in range(size))
