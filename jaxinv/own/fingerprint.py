@@ -6,14 +6,17 @@ function or array that the model uses, however far away, makes it another model.
 
 import enum
 import hashlib
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from numpy.typing import NDArray
 
 from jaxinv.own.interpreter import is_built_in, needed_equations
+
+_Word = str | NDArray[Any]
 
 # A constant that was computed, as by `np.exp`, may differ between machines in its last bits.
 _SIGNIFICANT_BITS = 44
@@ -25,12 +28,26 @@ class CallbackError(Exception):
     """The model calls Python as it runs, where no change can be seen. Its argument is the call."""
 
 
-def fingerprint(traces: Sequence[ClosedJaxpr], names: Any) -> str:
-    """A digest of the names, the functions and their derivatives, which may be the user's own."""
-    digest = hashlib.sha256()
-    for word in _words([names, *map(_with_derivative, traces)]):
-        digest.update(word.encode() + b"\0")
-    return digest.hexdigest()
+class Identity(NamedTuple):
+    """Digests of a model: one for stored runs, and one to the last bit for compiled programs."""
+
+    fingerprint: str
+    exact: str
+
+
+def identify(traces: Sequence[ClosedJaxpr], names: Any) -> Identity:
+    """Of the names, the functions and their derivatives, which may be the user's own."""
+    slopes = list(map(_with_derivative, traces))
+    words = list(_words([names, slopes]))
+    # The rule for one derivative may call a function with a rule of its own for the next.
+    has_rules = any(isinstance(word, str) and word == "custom_jvp_call" for word in words)
+    further = _words(list(map(_with_derivative, slopes))) if has_rules else ()
+    return Identity(_digest(words, _rounded), _digest([*words, *further], _exact))
+
+
+def _digest(words: Sequence[_Word], spelt: Callable[[NDArray[Any]], str]) -> str:
+    text = "".join(f"{word if isinstance(word, str) else spelt(word)}\0" for word in words)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _with_derivative(traced: ClosedJaxpr) -> ClosedJaxpr:
@@ -38,7 +55,7 @@ def _with_derivative(traced: ClosedJaxpr) -> ClosedJaxpr:
     return jax.make_jaxpr(lambda *pair: jax.jvp(jaxpr_as_fun(traced), *pair))(inputs, inputs)
 
 
-def _words(item: Any) -> Iterator[str]:
+def _words(item: Any) -> Iterator[_Word]:
     if isinstance(item, ClosedJaxpr):
         yield from _words([item.jaxpr, item.consts])
     elif isinstance(item, Jaxpr):
@@ -50,10 +67,10 @@ def _words(item: Any) -> Iterator[str]:
     elif isinstance(item, str | np.dtype | enum.Enum | None):
         yield str(item)
     elif isinstance(item, int | float) or hasattr(item, "__array__"):
-        yield _constant(item)
+        yield _array(item)
 
 
-def _operations(jaxpr: Jaxpr) -> Iterator[str]:
+def _operations(jaxpr: Jaxpr) -> Iterator[_Word]:
     numbers = {each: number for number, each in enumerate([*jaxpr.constvars, *jaxpr.invars])}
 
     def atoms(listed: Sequence[Any]) -> list[Any]:
@@ -75,10 +92,17 @@ def _operations(jaxpr: Jaxpr) -> Iterator[str]:
     yield from _words(atoms(jaxpr.outvars))
 
 
-def _constant(value: Any) -> str:
+def _array(value: Any) -> NDArray[Any]:
     if jax.numpy.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key):
         value = jax.random.key_data(value)
-    array = np.asarray(value)
+    return np.asarray(value)
+
+
+def _exact(array: NDArray[Any]) -> str:
+    return f"{array.shape} {array.dtype} {hashlib.sha256(array.tobytes()).hexdigest()}"
+
+
+def _rounded(array: NDArray[Any]) -> str:
     if array.dtype.kind == "f":
         fractions, exponents = np.frexp(array.astype(float))
         with np.errstate(over="ignore"):

@@ -65,11 +65,12 @@ class Appraisal(NamedTuple):
 class OwnFormulas:
     """A model's functions as they were when traced. Each takes the givens and then `x`.
 
-    Models with one fingerprint are equal, and so share their compiled programs. A model with no
+    Models with the same digests are equal, and so share their compiled programs. A model with no
     real decision has a stand-in for one, fixed at 0.
     """
 
     fingerprint: str
+    exact_digest: str
     goal: ClosedJaxpr = field(compare=False)  # profit, and the constraints
     outputs: ClosedJaxpr = field(compare=False)
     bounds: ClosedJaxpr = field(compare=False)  # every low, and then every high

@@ -52,7 +52,13 @@ class OwnSolver:
         return cls(declare(outputs, identity), source, formulas, starts)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _revived, (self.declaration, self.source, self.formulas.fingerprint, self.starts)
+        return _revived, (
+            self.declaration,
+            self.source,
+            self.formulas.fingerprint,
+            self.formulas.exact_digest,
+            self.starts,
+        )
 
     def check(self, base: BatchValues) -> None:
         """Refuse a profit that is nowhere finite in any channel of the base case."""
@@ -277,10 +283,14 @@ _revivals: dict[str, OwnFormulas] = {}
 
 
 def _revived(
-    declaration: Declaration, source: Source, fingerprint: str, starts: int | None
+    declaration: Declaration,
+    source: Source,
+    fingerprint: str,
+    exact_digest: str,
+    starts: int | None,
 ) -> OwnSolver:
     """A worker gets the solver with every task, and traces it for the first."""
-    if (formulas := _revivals.get(fingerprint)) is None:
+    if (formulas := _revivals.get(exact_digest)) is None:
         formulas = source.trace().formulas
         if formulas.fingerprint != fingerprint:
             raise InputError(
@@ -288,5 +298,5 @@ def _revived(
                 "worker the same modules and the same JAX, and change no constant during a run."
             )
         _revivals.clear()
-        _revivals[fingerprint] = formulas
+        _revivals[exact_digest] = formulas
     return OwnSolver(declaration, source, formulas, starts)

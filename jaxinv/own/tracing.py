@@ -17,7 +17,7 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxinv.errors import InputError, did_you_mean
-from jaxinv.own.fingerprint import CallbackError, fingerprint
+from jaxinv.own.fingerprint import CallbackError, identify
 from jaxinv.own.interpreter import apply, needed_equations, read
 from jaxinv.own.own_formulas import OwnFormulas
 from jaxinv.solver.compiled import own_settings
@@ -137,8 +137,8 @@ class Source:
         with own_settings():
             traces = [self._trace(each) for each in (goal, outputs, self._bound_values)]
             with self._blaming("the model", None):
-                identity = fingerprint(traces, (self.parameters, self.wholes, *self.reals, names))
-        return Traced(OwnFormulas(identity, *map(_pruned, traces)), tuple(names))
+                identity = identify(traces, (self.parameters, self.wholes, *self.reals, names))
+        return Traced(OwnFormulas(*identity, *map(_pruned, traces)), tuple(names))
 
     def undefined_error(self, formulas: OwnFormulas, inputs: Iterable[float]) -> InputError:
         """The error for a profit that is nowhere finite, placed by following it at one start."""

@@ -3,6 +3,7 @@
 import pytest
 
 import jaxinv
+from jaxinv.solver import cache, compiled
 
 SOURCE = """
 import jax, jax.numpy as jnp, numpy as np, jaxinv
@@ -87,3 +88,17 @@ def test_a_call_out_of_jax_is_refused_since_no_change_in_it_could_be_seen():
     call = "jax.pure_callback(outside, jax.ShapeDtypeStruct((), float), lot)"
     with pytest.raises(jaxinv.InputError, match=r"<string>:19: .*calls out of JAX"):
         fingerprint(SOURCE.replace("lot**3", call))
+
+
+def test_a_kept_program_never_serves_a_changed_helper(tmp_path, monkeypatch):
+    """Not even for a change in the last bit, which leaves a run the same run."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(
+        "import jaxinv\nfrom rates import scaled\n"
+        "model = jaxinv.Model(decisions={'n': jaxinv.Whole(0, 1)}, profit=lambda x, p: scaled(x.n))"
+    )
+    assert cache.is_on()
+    for rate in (1.0, 1 + 2**-52, 1.0):
+        (tmp_path / "rates.py").write_text(f"def scaled(n):\n    return {rate!r} * n")
+        monkeypatch.setattr(compiled, "_programs", {})  # as in a new process
+        assert jaxinv.solve({}, model="mine.py:model").joint_profit == rate

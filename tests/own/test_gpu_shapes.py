@@ -7,7 +7,7 @@ import pytest
 
 import jaxinv
 from jaxinv.own.search import programs
-from jaxinv.solver.compiled import own_settings
+from tests.solver.test_accelerator import assert_fits_a_gpu
 
 NODES = np.linspace(0, 1, 500)
 # Each lane of this one holds arrays, and a switch for each node.
@@ -24,15 +24,8 @@ ROWS = {"explore": 5, "look_out": 5, "differentiate": 3, "differentiate_twice": 
 def test_a_program_lowers_for_cuda_and_needs_under_a_gigabyte(name):
     formulas = INTEGRAL._solver("integral").formulas
     program = programs.OwnProgram(getattr(programs, name), formulas).traceable("gpu")
-    shape = (formulas.given_count + ROWS[name], programs.block_size(formulas, "gpu"))
-
-    def flat(count, block):
-        return program(count, block, programs.Effort(count, count))
-
-    with own_settings():
-        traced = jax.jit(flat).trace(np.int64(1), jax.ShapeDtypeStruct(shape, "float64"))
-        assert "f32" not in traced.lower(lowering_platforms=("cuda",)).as_text()
-        needs = traced.lower().compile({"xla_backend_optimization_level": 0}).memory_analysis()
-    assert (
-        needs.temp_size_in_bytes + needs.argument_size_in_bytes + needs.output_size_in_bytes < 1e9
+    shape = (formulas.given_count + ROWS[name], programs.tile_size(formulas, "gpu"))
+    one = np.int64(1)
+    assert_fits_a_gpu(
+        program, one, jax.ShapeDtypeStruct(shape, "float64"), programs.Effort(one, one)
     )

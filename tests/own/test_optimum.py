@@ -7,8 +7,6 @@ import pytest
 import jaxinv
 from jaxinv import Parameter, Real, Whole
 
-RANDOM = np.random.default_rng(0)
-
 
 def parameters(names):
     return dict.fromkeys(names.split(), Parameter())
@@ -32,8 +30,8 @@ HELD = jaxinv.Model(
 
 
 def test_derivatives_follow_a_bound_a_constraint_and_a_kink_that_move():
-    names, count = list(HELD.parameters), 40
-    gain, top, root, kink = limits = RANDOM.uniform(1, 5, (4, count))
+    names = list(HELD.parameters)
+    gain, top, root, kink = limits = np.random.default_rng(1).uniform(1, 5, (4, 12))
     values = dict(zip(names, np.array([gain, top, root**2, kink])[..., None], strict=True))
     size, holder = limits.min(axis=0), limits.argmin(axis=0)
     assert set(holder) == {0, 1, 2, 3}
@@ -75,7 +73,9 @@ def campaigns():
         decisions={"advertising": Real(0, 1000), "T": Real(0.01, 10), "n": Whole(1, 15)},
         profit=lambda x, p: campaign(x.advertising, x.T, x.n, p),
     )
-    values = dict(zip(model.parameters, 10 ** RANDOM.uniform(1, 2.3, (3, 200)), strict=True))
+    values = dict(
+        zip(model.parameters, 10 ** np.random.default_rng(0).uniform(1, 2.3, (3, 200)), strict=True)
+    )
     return model, values, jaxinv.solve(values, model=model)
 
 

@@ -115,10 +115,12 @@ class Search:
     def _look_around(self, chosen: Indices) -> tuple[Flags, Flags]:
         """Which channels are calm, and which rugged, by rays from the peaks of their combinations.
 
-        The first combination, which leads, gets every ray. The others get two each.
+        The first combination, which leads, gets every ray. The others get one each, or with
+        one real decision both.
         """
         everyone, rays = self._channels, directions(self._size)
-        columns = np.r_[np.zeros(rays.shape[1], int), np.repeat(np.arange(1, chosen.shape[1]), 2)]
+        others = np.repeat(np.arange(1, chosen.shape[1]), 2 if self._size == 1 else 1)
+        columns = np.r_[np.zeros(rays.shape[1], int), others]
         rays = np.tile(rays[:, np.arange(len(columns)) % rays.shape[1]], len(everyone))
         pairs = _paired(everyone, chosen[:, columns])
         known = self.peaks.at(*pairs)

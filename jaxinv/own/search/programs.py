@@ -17,7 +17,8 @@ from jaxinv.model.protocol import Device
 from jaxinv.own.own_formulas import Box, Givens, OwnFormulas, Point, stack_terms
 from jaxinv.own.search.rays import follow_ray
 from jaxinv.own.search.sprint import find_start, sprint
-from jaxinv.solver.compiled import compile_once, own_settings
+from jaxinv.solver.compiled import compile_once, is_cpu, own_settings
+from jaxinv.solver.devices import accelerator_lanes, turn_at
 from jaxinv.solver.memory import borrowed_rows
 
 Floats = NDArray[np.float64]
@@ -153,12 +154,16 @@ class Runner:
         results: int | None = None,
     ) -> list[Floats]:
         """The program's results, or only the first few. `rows` begin with the whole decisions."""
-        count, platform = len(self.parameters), self.device.platform
-        tile, width = tile_size(self.formulas, platform), block_size(self.formulas, platform)
+        count, device = len(self.parameters), self.device
+        tile = tile_size(self.formulas, device.platform)
+        if is_cpu(device.platform):
+            width = tile * _CPU_TILES
+        else:
+            width = accelerator_lanes(device, len(channels), tile)
         effort, parts = Effort(*map(np.int64, effort)), []
-        with own_settings(), borrowed_rows(count + len(rows), width) as block:
+        with own_settings(), turn_at(device), borrowed_rows(count + len(rows), width) as block:
             recipe = OwnProgram(program, self.formulas)
-            compiled = compile_once(recipe, self.device, np.int64(0), block, effort)
+            compiled = compile_once(recipe, device, np.int64(0), block, effort)
             for start in range(0, len(channels), width):
                 picked = channels[start : start + width]
                 used = len(picked)
@@ -171,8 +176,8 @@ class Runner:
 
 
 def tile_size(formulas: OwnFormulas, platform: str) -> int:
-    """The lanes that a program computes at one time."""
-    if platform == "cpu":
+    """The lanes that a program computes at one time; on an accelerator, the most."""
+    if is_cpu(platform):
         terms = 1 + formulas.constraint_count + len(formulas.stepped)
         cached = _CPU_LOAD // ((1 + formulas.pairs.max()) * (2 + terms // 4))
         lanes = min(_CPU_TILE, max(cached, 32), _CPU_FLOATS // formulas.lane_floats)
@@ -181,14 +186,9 @@ def tile_size(formulas: OwnFormulas, platform: str) -> int:
     return int(lanes // 32 * 32 or max(lanes, 1))
 
 
-def block_size(formulas: OwnFormulas, platform: str) -> int:
-    """The lanes in one call of a program."""
-    return tile_size(formulas, platform) * (_CPU_TILES if platform == "cpu" else 1)
-
-
 @dataclass(frozen=True)
 class OwnProgram:
-    """A program of one model. Two are equal if their functions and their fingerprints are."""
+    """A program of one model. Two are equal if their functions and their formulas are."""
 
     function: Program
     formulas: OwnFormulas
@@ -197,10 +197,15 @@ class OwnProgram:
         """The jitted program, not yet compiled: of the lanes in use, a block and the effort."""
         count, tile = self.formulas.given_count, tile_size(self.formulas, platform)
 
+        def at_once(_: Array, rows: Array, effort: Effort) -> Sequence[Array]:
+            return self.function(self.formulas, list(rows[:count]), rows[count:], effort)
+
+        if not is_cpu(platform):
+            return jax.jit(at_once)
+
         @jax.jit  # so that it is traced once, for its shapes and for the loop
         def on_tile(block: Array, start: Array, effort: Effort) -> Sequence[Array]:
-            rows = lax.dynamic_slice_in_dim(block, start, tile, axis=1)
-            return self.function(self.formulas, list(rows[:count]), rows[count:], effort)
+            return at_once(start, lax.dynamic_slice_in_dim(block, start, tile, axis=1), effort)
 
         def program(used: Array, block: Array, effort: Effort) -> list[Array]:
             def fill_tile(index: Array, results: list[Array]) -> list[Array]:

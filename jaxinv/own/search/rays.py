@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from jaxinv.numerics.loops import iterate
 from jaxinv.own.own_formulas import Box, Givens, OwnFormulas
 
 # The points along a ray: so many to each factor of e, within these limits.
-_DENSITY, _FEWEST_POINTS, _MOST_POINTS = 1.7, 8, 64
+_DENSITY, _FEWEST_POINTS, _MOST_POINTS = 1.7, 8, 65
 # Those that then close in on the first constraint that it broke.
 _BISECTIONS = 4
 # With more real decisions than this, rays see too little of the box to vouch for a peak.
@@ -33,6 +34,11 @@ class _Walk(NamedTuple):
     lead_cost: Array
     home: list[Array]  # the sides of the switches at the peak
     kinked: Array
+
+
+# The number of the next point, its place and its x. XLA would work an x that is not carried into
+# the model's own loop, which then does not vectorise.
+_State = tuple[Array, Array, Array, _Walk]
 
 
 def directions(size: int) -> np.ndarray[Any, Any]:
@@ -67,23 +73,23 @@ def follow_ray(
     def point(place: Array) -> Array:
         grown = jnp.exp(first + place * (last - first))
         x = jnp.where(place < 1, unit * (grown - 1 / grown) / 2, end)
-        return jnp.where((place == 0) | (direction == 0), peak, x.clip(box.low, box.high))
+        return jnp.where(direction == 0, peak, x.clip(box.low, box.high))
 
-    def is_under_way(count: Array, walk: _Walk) -> Array:
-        return count <= points + _BISECTIONS * (walk.outside < jnp.inf)
-
-    def turn(state: tuple[Array, _Walk]) -> tuple[Array, _Walk]:
-        count, walk = state
+    def next_place(count: Array, walk: _Walk) -> Array:
+        """Infinite once the lane is done."""
         place = jnp.where(count <= points, count / points, (walk.inside + walk.outside) / 2)
-        place = jnp.where(is_under_way(count, walk), place, jnp.inf)
-        cost, error, breach, sides = formulas.appraise(givens, point(place))
+        return jnp.where(count <= points + _BISECTIONS, place, jnp.inf)
+
+    def turn(state: _State) -> _State:
+        count, place, x, walk = state
+        cost, error, breach, sides = formulas.appraise(givens, x)
         home = [jnp.where(count == 0, *pair) for pair in zip(sides, walk.home, strict=True)]
         crossed = [(now != then).any(axis=0) for now, then in zip(sides, home, strict=True)]
         feasible = (cost < jnp.inf) & (breach == 0) & (place < jnp.inf)
         falls = cost + error < walk.highest - slack
         is_lead = feasible & (falls | (place > walk.outside)) & (cost + error < walk.lead_cost)
         goes_on = feasible & (place < walk.outside)
-        return count + 1, _Walk(
+        walk = _Walk(
             highest=jnp.where(goes_on, jnp.fmax(walk.highest, cost - error), walk.highest),
             inside=jnp.where(goes_on, place, walk.inside),
             outside=jnp.where(feasible | (count == 0), walk.outside, walk.outside.clip(max=place)),
@@ -92,10 +98,13 @@ def follow_ray(
             home=home,
             kinked=reduce(jnp.logical_or, [feasible & each for each in crossed], walk.kinked),
         )
+        place = next_place(count + 1, walk)
+        return count + 1, place, point(place), walk
 
     zero, infinite = jnp.zeros_like(slack), jnp.full_like(slack, jnp.inf)
     shapes = jax.eval_shape(formulas.appraise, givens, peak).sides
     home = [jnp.zeros(each.shape, bool) for each in shapes]
     start = _Walk(-infinite, zero, infinite, zero, infinite, home, kinked=zero > 0)
-    _, walk = lax.while_loop(lambda state: is_under_way(*state).any(), turn, (jnp.zeros(()), start))
+    state, steps = (jnp.zeros(()), zero, peak, start), 1 + _MOST_POINTS + _BISECTIONS
+    *_, walk = iterate(turn, lambda now: (now[1] < jnp.inf).any(), state, most_steps=steps)
     return jnp.where(walk.lead_cost < jnp.inf, point(walk.lead), jnp.nan), walk.kinked

@@ -37,7 +37,7 @@ class Sprint(NamedTuple):
     prospect: Array  # the most that it might still gain; infinite unless it is near its peak
     trial: Array
     stride: Array  # the step to the trial, as a share of x; infinite unless the cost is convex
-    shuns_zero: Array  # for each decision: a trial with it at 0 had no finite cost
+    shuns_zero: Array  # for each decision: a trial with it at 0 had no finite cost or slope
 
     @property
     def is_on_peak(self) -> Array:
@@ -118,13 +118,14 @@ def sprint(
         hessian = [[curves[0][place] for place in row] for row in formulas.pairs]
         step = _newton_step(box, old.trial, gradient, hessian, old.shuns_zero)
         moved = Sprint(old.trial, cost, *step, old.shuns_zero)
-        shunned = (old.trial == 0) & (old.x > 0) & ~jnp.isfinite(cost)
+        fails = ~jnp.isfinite(cost) | ~(jnp.stack(gradient) > -jnp.inf)
+        shunned = (old.trial == 0) & (old.x > 0) & fails
         shorter = jnp.where(shunned, old.x / 4, old.x + (old.trial - old.x) / 4)
         kept = old._replace(
             trial=jnp.where(old.cost < jnp.inf, shorter, jnp.nan),
             shuns_zero=old.shuns_zero | shunned,
         )
-        new = _choose(gains & jnp.isfinite(cost), moved, kept)
+        new = _choose(reduce(jnp.logical_and, ~shunned, gains & jnp.isfinite(cost)), moved, kept)
         return count + 1, _choose(old.is_resting, old, new), found
 
     unknown = jnp.full_like(start[0], jnp.inf)
@@ -147,11 +148,11 @@ def _newton_step(
     """The prospect, the next trial, and the stride.
 
     A positive decision moves by its logarithm, in which lot-sizing costs are convex and nearly
-    even. One that may be 0 does so only where the cost bends like a pole or a root.
+    even. One that may be 0 does so only where the cost bends like a pole, or 0 has failed.
     """
     size, scale = len(x), box.scale(x)
     slopes, curves = jnp.stack(gradient), jnp.stack([hessian[i][i] for i in range(size)])
-    bends = curves * x > 0.1 * abs(slopes)
+    bends = curves * x > 1.5 * abs(slopes)
     by_ratio = (box.low > 0) | ((box.low == 0) & (x > 0) & (bends | shuns_zero))
     units = jnp.where(by_ratio, x, 1.0)
     held = ((x <= box.low) | (slopes < 0)) & ((x >= box.high) | (slopes > 0))
@@ -180,9 +181,11 @@ def _newton_step(
     sizes = jnp.where((box.low < 0) & (box.high > 0), scale, jnp.minimum(abs(x), scale)) + 1e-300
     stride = reduce(jnp.maximum, (abs(moves[i]) * units[i] / sizes[i] for i in range(size)))
     *moves, prospect, stride = together([*moves, prospect, jnp.where(convex, stride, jnp.inf)])
-    move = jnp.stack(moves)
-    ratio = jnp.exp(move.clip(-_LONGEST_LOG_STEP, _LONGEST_LOG_STEP))
-    trial = jnp.where(by_ratio, x * ratio, x + move.clip(-box.span / 2, box.span / 2))
+    # A step that is too long keeps its direction, or it might not lead uphill.
+    move, longest = jnp.stack(moves), jnp.where(by_ratio, _LONGEST_LOG_STEP, box.span / 2)
+    excess = reduce(jnp.maximum, list(jnp.where(apart, 1.0, abs(move) / longest).clip(min=1)))
+    move = jnp.where(apart, move.clip(-longest, longest), move / excess)
+    trial = jnp.where(by_ratio, x * jnp.exp(move), x + move)
     return prospect, trial.clip(box.low, box.high), stride
 
 
