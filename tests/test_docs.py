@@ -25,9 +25,10 @@ def blocks(text):
 def play(page, cli, folder):
     """Do as the page says: save its files, and run its jaxinv commands and its Python."""
     for lead, language, code in blocks(read(page)):
-        if language in ("toml", "csv"):
-            name = re.findall(rf"as `(\w+\.{language})`", lead)[-1]
-            (folder / name).write_text(code, encoding="utf-8")
+        suffix = "py" if language == "python" else language
+        names = re.findall(rf"as `(\w+\.{suffix})`", lead)
+        if language in ("toml", "csv") or (language == "python" and names):
+            (folder / names[-1]).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, {})
         for command in re.findall(r"(?:^|&& )jaxinv (.*)", code if language == "sh" else "", re.M):
@@ -56,6 +57,18 @@ def test_the_tutorial(cli, folder, capsys):
     assert (folder / "results/doubts/report.html").exists()
     dairy = jaxinv.load_spec("dairy.toml")
     assert jaxinv.solve(dairy.chain, dairy.retailers, model=dairy.model).status == "optimal"
+
+
+def test_the_page_on_own_models(cli, folder, capsys):
+    play("docs/own-models.md", cli, folder)
+    assert f"# {capsys.readouterr().out}" in read("docs/own-models.md")
+    # A tax on each delivery is a dearer shipment.
+    spec, found = jaxinv.load_spec("sweeps/example1.toml"), jaxinv.open_results("results/carbon")
+    frame = found.to_pandas()
+    taxed = spec.retailers.shipment_cost + frame[["carbon_tax"]].to_numpy()
+    best = jaxinv.solve(spec.chain, spec.retailers.replace(shipment_cost=taxed), model="balanced")
+    assert list(frame["shipments_at_r2"]) == list(best.shipments[:, 1])
+    assert list(frame["joint_profit"]) == pytest.approx(best.joint_profit, rel=1e-12)
 
 
 def test_the_api_page(cli, folder, capsys):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 
 import jax.numpy as jnp
@@ -250,6 +251,11 @@ def test_a_run_warns_when_more_starts_improve_an_answer(tmp_path):
         JaxinvWarning, match=r"in 2 of 3 scenarios.*scenario 2 earns 4 more.*starts="
     ):
         results = jaxinv.run(keys | {"sweep": {"vary": {"height": [0.5, 3, 5]}}}, tmp_path)
+    with pytest.warns(JaxinvWarning, match="the base case earns 2 more") as caught:
+        jaxinv.solve(load_spec(keys))
+    starts = int(re.search(r"starts=(\d+)", str(caught[0].message))[1])
+    mended = jaxinv.Model(profit=profit, starts=starts, **parts)
+    assert jaxinv.solve({"height": 3}, model=mended).joint_profit == pytest.approx(3)
     assert "misses the best policy" in jaxinv.analyze(results.path).notes[0]
     assert "misses the best policy" in jaxinv.write_report(results).read_text(encoding="utf-8")
 

@@ -48,6 +48,7 @@ def solve(
         model: A built-in model's name, a `Model`, or "file.py:name". Required, but for a spec.
     """
     spec = None
+    spec = None
     if isinstance(chain, Spec | str | os.PathLike):
         if retailers is not None:
             raise InputError("A spec has its own retailers. To change them, use spec.replace.")
@@ -67,6 +68,8 @@ def solve(
     codes = optimum.scenarios["status"]
     if codes.size and codes.min() > LAST_SOLVED:  # the model itself may be at fault
         solver.check({name: value[:1] for name, value in values.items()})
+    if spec and own and (doubt := doubt_about_base_case(spec, own)):
+        warn(doubt)
 
     def shaped(column: NDArray[Any], per_retailer: bool) -> Any:
         return column.reshape(shape if per_retailer else shape[:-1])[()]

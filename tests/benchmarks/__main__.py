@@ -15,6 +15,7 @@ from jaxinv.solver.devices import describe_devices, find_devices
 BENCHMARKS = (
     "solver",
     "shared_run",
+    "own_model",
     "startup",
     "end_to_end",
     "scaling",
