@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from jaxinv.errors import InputError, did_you_mean
-from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
+from jaxinv.model.columns import COST_COLUMNS, RETAILER_RESULTS, SCENARIO_RESULTS
 from jaxinv.model.declaration import Decision, Declaration, Term
 from jaxinv.model.parameters import (
     CHAIN_PARAMETERS,
@@ -90,9 +90,9 @@ _DECLARATIONS = {
         chain=CHAIN_PARAMETERS,
         per_retailer=RETAILER_PARAMETERS,
         decisions=(Decision("shipments", (1, MAX_SHIPMENTS)), Decision("cycle_time")),
-        outputs=RETAILER_FIGURES[2:],
+        outputs=RETAILER_RESULTS[2:],
         key_outputs=("shipment_quantity",),
-        totals=SCENARIO_FIGURES[1:],
+        totals=SCENARIO_RESULTS[1:],
         costs=COST_COLUMNS,
         terms={
             "shipments": Term("n", "shipment", " a run"),

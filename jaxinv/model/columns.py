@@ -1,8 +1,8 @@
-"""The names of the figures that describe a policy, in the order in which results list them."""
+"""The names of the results that describe a policy, in the order in which results list them."""
 
-SCENARIO_FIGURES = ("joint_profit", "manufacturer_profit", "line_utilization")
+SCENARIO_RESULTS = ("joint_profit", "manufacturer_profit", "line_utilization")
 
-RETAILER_FIGURES = (
+RETAILER_RESULTS = (
     "shipments",
     "cycle_time",
     "shipment_quantity",

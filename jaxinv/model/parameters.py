@@ -64,8 +64,6 @@ class NamedParameter:
         return message
 
 
-Parameter = NamedParameter
-
 # fmt: off
 CHAIN_PARAMETERS = (
     NamedParameter("production_rate", ("P",), POSITIVE,

@@ -21,7 +21,6 @@ class Status(IntEnum):
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 # Statuses up to this one come with a policy and its results; the rest have nulls.
 LAST_SOLVED = Status.LINE_OVERLOADED
-LAST_WITH_FIGURES = LAST_SOLVED
 # Line utilization above this is an overload. One channel on its bound uses exactly all of the line.
 OVERLOADED = 1 + 1e-9
 # Whether a given policy can be run in a scenario, from best to worst.

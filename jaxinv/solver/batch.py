@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES, SCENARIO_FIGURES
+from jaxinv.model.columns import COST_COLUMNS, RETAILER_RESULTS, SCENARIO_RESULTS
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.model.production import model_named
 from jaxinv.model.protocol import BatchValues, Columns, Device, Optimum
@@ -58,7 +58,7 @@ def evaluate_policy(
     device: Device | None = None,
     threads: int | None = None,
 ) -> Optimum:
-    """The figures of a given policy, which broadcasts like the values.
+    """The results of a given policy, which broadcasts like the values.
 
     Its status is `INFEASIBLE` where it cannot be run.
     """
@@ -134,7 +134,7 @@ def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = 
     columns, (retailer_count, count) = channels.columns, channels.shape
     summed = {"joint_profit": "channel_profit", "manufacturer_profit": "manufacturer_profit"}
     scenarios: Columns = {"status": np.empty(count, np.int8)}
-    scenarios |= {name: new_column((count,)) for name in SCENARIO_FIGURES}
+    scenarios |= {name: new_column((count,)) for name in SCENARIO_RESULTS}
     if retailer_count == 1:  # a sum of one term needs no memory of its own, which is slow to map
         scenarios |= {name: columns[term][0] for name, term in summed.items()}
         summed = {}
@@ -153,7 +153,7 @@ def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = 
                 part[name][:, missing] = np.nan
 
     channels.in_parallel(add_up, channels.slices())
-    shown = ("status", *RETAILER_FIGURES, *(COST_COLUMNS if costs else ()))
+    shown = ("status", *RETAILER_RESULTS, *(COST_COLUMNS if costs else ()))
     return Optimum(
         scenarios,
         retailers={name: columns[name].T for name in shown},

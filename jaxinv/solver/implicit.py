@@ -94,11 +94,11 @@ def optimum_slopes(
 
     def outputs(values: Values) -> dict[str, Array]:
         time = _best_cycle_time(model, values, policy)
-        figures = policy_results(model, build_channel(values), time, policy.shipments)
+        results = policy_results(model, build_channel(values), time, policy.shipments)
         return {
             "channel_profit": channel_profit(model, values, time, policy.shipments),
             "cycle_time": time,
-            "shipment_quantity": figures["shipment_quantity"],
+            "shipment_quantity": results["shipment_quantity"],
         }
 
     slopes: dict[str, Array] = jax.jvp(outputs, (values,), (moves,))[1]

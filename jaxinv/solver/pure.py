@@ -41,7 +41,7 @@ def joint_profit(
 def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = None) -> Array:
     """The best JTP, of shape `(...)`, with exact derivatives of any order in every parameter.
 
-    NaN where `solve` gives no figures, and so are its derivatives there. Needs JAX's float64 turned
+    NaN where `solve` gives no results, and so are its derivatives there. Needs JAX's float64 turned
     on. It gives every scenario the thorough search, so for values alone `solve` is much faster.
     """
     values = _values(model, chain, retailers)
@@ -78,7 +78,7 @@ def _possible(values: Values) -> Array:
 
 
 def _total(profit: Array, present: Array) -> Array:
-    # A product, where a selection would give a missing figure the derivative 0.
+    # A product, where a selection would give a missing result the derivative 0.
     return profit.sum(axis=-1) * jnp.where(present.all(axis=-1), 1.0, jnp.nan)
 
 

@@ -50,10 +50,10 @@ def main():
     print(f"Python {platform.python_version()},", ", ".join(f"{p} {version(p)}" for p in PACKAGES))
     for name in arguments.names or BENCHMARKS:
         print(f"\n{name}")
-        for figure in importlib.import_module(f"tests.benchmarks.{name}").measure(arguments.device):
-            value = f"{figure.value:,.0f}" if figure.value >= 100 else f"{figure.value:.3g}"
-            target = f"   target {figure.target}" if figure.target else ""
-            print(f"  {figure.name:<62}{value:>12}{target}")
+        for result in importlib.import_module(f"tests.benchmarks.{name}").measure(arguments.device):
+            value = f"{result.value:,.0f}" if result.value >= 100 else f"{result.value:.3g}"
+            target = f"   target {result.target}" if result.target else ""
+            print(f"  {result.name:<62}{value:>12}{target}")
             sys.stdout.flush()
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import jaxinv
 from jaxinv.spec.resolved import SAMPLED_DESIGNS
 from jaxinv.sweep.designs.build import build_design
-from tests.benchmarks.harness import Figure, best_times
+from tests.benchmarks.harness import Result, best_times
 from tests.sampling import salib_indices
 
 SPEC = Path(__file__).parents[2] / "sweeps/drivers.toml"
@@ -49,8 +49,8 @@ def _against_salib(spec, device):
         np.testing.assert_allclose(
             ours[f"{order}_conf"], answers["theirs"][f"{key}_conf"], rtol=0.3
         )
-    yield Figure(f"analyze, seconds for {len(outputs):,} scenarios", seconds["ours"])
-    yield Figure(
+    yield Result(f"analyze, seconds for {len(outputs):,} scenarios", seconds["ours"])
+    yield Result(
         "analyze against SALib's sobol.analyze", seconds["theirs"] / seconds["ours"], ">= 5"
     )
 
@@ -58,4 +58,4 @@ def _against_salib(spec, device):
 def _row_rate(spec):
     design = build_design(spec)
     seconds = best_times({"rows": lambda: design.rows(design.size - CHUNK, design.size)})["rows"]
-    return Figure(f"{spec.sweep.design} rows a second, one core", CHUNK / seconds)
+    return Result(f"{spec.sweep.design} rows a second, one core", CHUNK / seconds)

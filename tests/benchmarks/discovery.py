@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import jaxinv
-from tests.benchmarks.harness import Figure, best_times, peak_memory
+from tests.benchmarks.harness import Result, best_times, peak_memory
 from tests.sampling import drawn, example_spec, inputs, listed, store_run
 
 FACTORS, ROWS, MOST_ROWS = 10, 10**6, 10**7
@@ -42,8 +42,8 @@ def measure(device):
         _planted(folder / "largest", _sample(MOST_ROWS), SHAPES["box"], 0.02)
         command = [sys.executable, "-m", "jaxinv", "discover", folder / "largest"]
         seconds, peak = peak_memory([*command, "--where", CHOSEN])
-    yield Figure(f"jaxinv discover, seconds for {MOST_ROWS:,} scenarios", seconds)
-    yield Figure("its peak memory, GB", peak / 1e9, "< 1.5")
+    yield Result(f"jaxinv discover, seconds for {MOST_ROWS:,} scenarios", seconds)
+    yield Result("its peak memory, GB", peak / 1e9, "< 1.5")
 
 
 def _against_ema(folder):
@@ -54,9 +54,9 @@ def _against_ema(folder):
         "theirs": lambda: scores.update(theirs=_their_score(values, chosen)),
     }
     seconds = best_times(contenders, rounds=2)
-    yield Figure(f"discover, seconds for {ROWS:,} scenarios", seconds["ours"])
-    yield Figure("discover against EMA Workbench", seconds["theirs"] / seconds["ours"], ">= 20")
-    yield Figure("its score less EMA's best", scores["ours"] - scores["theirs"], ">= -0.01")
+    yield Result(f"discover, seconds for {ROWS:,} scenarios", seconds["ours"])
+    yield Result("discover against EMA Workbench", seconds["theirs"] / seconds["ours"], ">= 20")
+    yield Result("its score less EMA's best", scores["ours"] - scores["theirs"], ">= -0.01")
 
 
 def _against_ema_on_small_runs(folder):
@@ -65,7 +65,7 @@ def _against_ema_on_small_runs(folder):
     cases = [(a, b, c) for a in specs for b in SHAPES.values() for c in FLIPPED_SHARES]
     runs = (_planted(folder / str(number), *case) for number, case in enumerate(cases))
     leads = [_our_score(run) - _their_score(values, chosen) for run, values, chosen in runs]
-    return Figure(
+    return Result(
         f"score less EMA's best, worst of {len(cases)} small runs", min(leads), ">= -0.01"
     )
 

@@ -13,7 +13,7 @@ from jaxinv.solver.devices import find_devices
 from jaxinv.spec.resolved import base_values
 from jaxinv.sweep.designs.build import build_design
 from jaxinv.sweep.values import parameter_values
-from tests.benchmarks.harness import Figure, best_times
+from tests.benchmarks.harness import Result, best_times
 from tests.benchmarks.surfaces import run_command, write_surface
 
 # The two rivals work through a surface of a tenth the size ten times, to spare memory.
@@ -35,7 +35,7 @@ def solver_alone(spec, device):
 
 
 def pyarrow_alone(results, out):
-    """Writing the tables from memory at pyarrow's fastest: coded text, and figures left plain."""
+    """Writing the tables from memory at pyarrow's fastest: coded text, and numbers left plain."""
     texts = ["status", "retailer"]
     tables = {
         name: pq.read_table(results.path / name, read_dictionary=texts).combine_chunks()
@@ -70,6 +70,6 @@ def measure(device, scenarios=10_000_000):
             shutil.rmtree(folder / "round")
     rates = {name: scenarios / min(times[name] for times in rounds) for name in contenders}
     for name, rate in rates.items():
-        yield Figure(f"{name}, scenarios/s", rate)
+        yield Result(f"{name}, scenarios/s", rate)
     slower = min(rates["solver alone"], rates["pyarrow alone"])
-    yield Figure("jaxinv run / the slower of the two", rates["jaxinv run"] / slower, ">= 0.4")
+    yield Result("jaxinv run / the slower of the two", rates["jaxinv run"] / slower, ">= 0.4")

@@ -10,8 +10,8 @@ import psutil
 ROUNDS = 5
 
 
-class Figure(NamedTuple):
-    """One printed line. `target` is text, such as ">= 5"; a figure may have none."""
+class Result(NamedTuple):
+    """One printed line. `target` is text, such as ">= 5"; a result may have none."""
 
     name: str
     value: float

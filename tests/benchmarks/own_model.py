@@ -10,7 +10,7 @@ import numpy as np
 import jaxinv
 from jaxinv.solver.devices import find_devices
 from tests.benchmarks import preservation_peers as peers
-from tests.benchmarks.harness import Figure
+from tests.benchmarks.harness import Result
 from tests.benchmarks.scaling import cost
 from tests.benchmarks.solver import rates
 from tests.benchmarks.surfaces import SWEEPS
@@ -61,9 +61,9 @@ def against_peers(device):
         np.testing.assert_allclose(theirs, best[: len(theirs)], rtol=1e-9)
     found = rates({name: contender for name, (contender, _) in contenders.items()})
     for name, rate in found.items():
-        yield Figure(f"{name}, channels/s", rate)
+        yield Result(f"{name}, channels/s", rate)
     for name in list(found)[2:]:
-        yield Figure(f"jaxinv / {name}", found["jaxinv"] / found[name], contenders[name][1])
+        yield Result(f"jaxinv / {name}", found["jaxinv"] / found[name], contenders[name][1])
 
 
 def peak_memory(device, scenarios):
@@ -82,5 +82,5 @@ def measure(device, scenarios=100_000):
     yield from against_peers(find_devices(device)[0])
     peak_memory(device, 200)  # fills the compile cache, since compiling has a peak of its own
     small, large = peak_memory(device, scenarios), peak_memory(device, 10 * scenarios)
-    yield Figure(f"peak GB, {scenarios:,} scenarios", small)
-    yield Figure("memory for 10 times the scenarios", large / small, "<= 1.2")
+    yield Result(f"peak GB, {scenarios:,} scenarios", small)
+    yield Result("memory for 10 times the scenarios", large / small, "<= 1.2")

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.harness import Figure, peak_memory
+from tests.benchmarks.harness import Result, peak_memory
 
 EXAMPLE = Path(__file__).parents[2] / "sweeps/example1.toml"
 # The README's surface, with ten times its levels of demand.
@@ -31,7 +31,7 @@ def measure(device, levels=50):
         ]
         size = (out / "report.html").stat().st_size
     sweep_seconds, report_seconds, peaks = zip(*rounds, strict=True)
-    yield Figure("report: seconds", min(report_seconds))
-    yield Figure("report: time / the sweep's", min(report_seconds) / min(sweep_seconds), "<= 1")
-    yield Figure("report: peak memory, GB", max(peaks) / 1e9, "< 1.5")
-    yield Figure("report: size, MB", size / 1e6, "< 10")
+    yield Result("report: seconds", min(report_seconds))
+    yield Result("report: time / the sweep's", min(report_seconds) / min(sweep_seconds), "<= 1")
+    yield Result("report: peak memory, GB", max(peaks) / 1e9, "< 1.5")
+    yield Result("report: size, MB", size / 1e6, "< 10")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jaxinv
-from tests.benchmarks.harness import Figure, peak_memory
+from tests.benchmarks.harness import Result, peak_memory
 from tests.benchmarks.surfaces import SWEEPS, run_command, write_surface
 
 
@@ -25,18 +25,18 @@ def cost(device, *surface, spec=None):
 def measure(device, scenarios=3_000_000):
     # Also fills the compile cache, so that the first timed run starts as the others do.
     surface = cost(device, spec=SWEEPS / "surface.toml")
-    yield Figure("peak GB, sweeps/surface.toml", surface.gigabytes, "< 1.5")
+    yield Result("peak GB, sweeps/surface.toml", surface.gigabytes, "< 1.5")
 
     small, large = cost(device, scenarios), cost(device, 10 * scenarios)
-    yield Figure(f"peak GB, {scenarios:,} scenarios", small.gigabytes)
-    yield Figure(f"peak GB, {10 * scenarios:,} scenarios", large.gigabytes, "< 1.5")
-    yield Figure("memory for 10 times the scenarios", large.gigabytes / small.gigabytes, "<= 1.2")
-    yield Figure("time for 10 times the scenarios", large.seconds / small.seconds, "<= 11")
+    yield Result(f"peak GB, {scenarios:,} scenarios", small.gigabytes)
+    yield Result(f"peak GB, {10 * scenarios:,} scenarios", large.gigabytes, "< 1.5")
+    yield Result("memory for 10 times the scenarios", large.gigabytes / small.gigabytes, "<= 1.2")
+    yield Result("time for 10 times the scenarios", large.seconds / small.seconds, "<= 11")
 
     sweep = max(scenarios // 1000, 200)
     some, many = cost(device, sweep, 1000), cost(device, sweep, 10_000)
-    yield Figure(f"peak GB, {sweep:,} scenarios of 10,000 retailers", many.gigabytes, "< 1.5")
-    yield Figure("time for 10,000 retailers / 1,000", many.seconds / some.seconds, "<= 11")
+    yield Result(f"peak GB, {sweep:,} scenarios of 10,000 retailers", many.gigabytes, "< 1.5")
+    yield Result("time for 10,000 retailers / 1,000", many.seconds / some.seconds, "<= 11")
 
     wide = cost(device, 200, 5, "shipment_grid = { from = 1, to = 10_000 }")
-    yield Figure("peak GB, shipment grid from 1 to 10,000", wide.gigabytes, "< 1.5")
+    yield Result("peak GB, shipment grid from 1 to 10,000", wide.gigabytes, "< 1.5")

@@ -14,7 +14,7 @@ from jaxinv.solver.shared.attempts import EXACT
 from jaxinv.solver.shared.coupled import best_found
 from jaxinv.spec.resolved import base_values
 from jaxinv.sweep.solvers import solver_of
-from tests.benchmarks.harness import Figure, best_times
+from tests.benchmarks.harness import Result, best_times
 from tests.conftest import ROOT
 from tests.shared_run import checks, plants
 
@@ -70,8 +70,8 @@ def against_balanced(device):
                 "theirs": partial(BALANCED.solve, values, device=device),
             }
         ).values()
-        yield Figure(f"{name}, scenarios/s", SCENARIOS / ours)
-        yield Figure("  that over balanced's", theirs / ours, target)
+        yield Result(f"{name}, scenarios/s", SCENARIOS / ours)
+        yield Result("  that over balanced's", theirs / ours, target)
 
 
 def with_more_retailers(device):
@@ -79,7 +79,7 @@ def with_more_retailers(device):
     taken = seconds({k: partial(SHARED.solve, v, device=device) for k, v in batches.items()})
     each = {k: taken[k] / (CHANNELS // k) / (k * math.log(k)) for k in batches}
     for k in (100, 1000):
-        yield Figure(
+        yield Result(
             f"time over k log k at {k:,} retailers, against 12", each[k] / each[12], "<= 1"
         )
 
@@ -88,15 +88,15 @@ def exactness(device):
     sizes = {2: 40, 3: 10, 4: 5}
     draws = [plants.draw(f, k, n, seed=1) for f in plants.FAMILIES for k, n in sizes.items()]
     gaps = [gap for values in draws for gap in checks.shortfalls(SHARED, values)]
-    yield Figure(f"most that an enumeration gains, in {len(gaps)} plants", max(gaps), "<= 1e-12")
+    yield Result(f"most that an enumeration gains, in {len(gaps)} plants", max(gaps), "<= 1e-12")
     for k, count in {4: 500, 12: 200, 100: 40, 1000: 4}.items():
         found = [best_found(plants.draw(f, k, count, seed=1), device) for f in plants.FAMILIES]
         proved, status = (np.hstack([each[key] for each in found]) for key in ("proved", "status"))
         failed = status == Status.NOT_CONVERGED
         name = f"of {len(proved):,} plants with {k:,} retailers"
-        yield Figure(f"{name}: proved only loosely", np.sum((proved > EXACT) & ~failed))
-        yield Figure("  the loosest of those proofs", proved[~failed].max())
-        yield Figure("  not_converged", failed.sum())
+        yield Result(f"{name}: proved only loosely", np.sum((proved > EXACT) & ~failed))
+        yield Result("  the loosest of those proofs", proved[~failed].max())
+        yield Result("  not_converged", failed.sum())
 
 
 def measure(device):

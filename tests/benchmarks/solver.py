@@ -14,7 +14,7 @@ from jaxinv.solver.devices import find_devices
 from jaxinv.spec.resolved import base_values
 from tests import draws, oracle
 from tests.benchmarks import peers
-from tests.benchmarks.harness import Figure, best_times
+from tests.benchmarks.harness import Result, best_times
 from tests.solving import EXAMPLE, MODEL_NAMES
 
 CHANNELS = 2**20
@@ -46,9 +46,9 @@ def against_peers(near, device):
         np.testing.assert_allclose(theirs, ours[: len(theirs)], rtol=1e-9)
     found = rates(contenders)
     for name, rate in found.items():
-        yield Figure(f"{name}, channels/s", rate)
+        yield Result(f"{name}, channels/s", rate)
     for name in list(found)[1:]:
-        yield Figure(f"jaxinv / {name}", found["jaxinv"] / found[name])
+        yield Result(f"jaxinv / {name}", found["jaxinv"] / found[name])
 
 
 def against_itself(near, device):
@@ -65,7 +65,7 @@ def against_itself(near, device):
     found = rates({name: contender for name, (contender, _) in cases.items()})
     for name, (_, target) in cases.items():
         if name != MODEL:
-            yield Figure(f"{name} / near Example 1", found[name] / found[MODEL], target)
+            yield Result(f"{name} / near Example 1", found[name] / found[MODEL], target)
 
 
 def with_derivatives(near, device):
@@ -90,7 +90,7 @@ def with_derivatives(near, device):
             }
         )
         added = found["without"] / found["with"] - 1
-        yield Figure(f"time that all 32 derivatives add, {way}", added, "<= 0.6")
+        yield Result(f"time that all 32 derivatives add, {way}", added, "<= 0.6")
 
 
 def pin_to(cores):
@@ -110,7 +110,7 @@ def on_two_cores():
     ):
         for cores, pool in [(1, one), (2, two)] * 3:
             best[cores] = max(best[cores], pool.submit(rate_in_this_process).result())
-    yield Figure("two cores / one", best[2] / best[1], ">= 1.7")
+    yield Result("two cores / one", best[2] / best[1], ">= 1.7")
 
 
 def measure(device):

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.harness import Figure, best_times
+from tests.benchmarks.harness import Result, best_times
 from tests.solving import EXAMPLE
 
 
@@ -35,9 +35,9 @@ def measure(device):
                 "help": lambda: python("-m", "jaxinv", "--help"),
             }
         )
-    yield Figure("import jax, pandas: seconds", seconds["import"])
-    yield Figure(
+    yield Result("import jax, pandas: seconds", seconds["import"])
+    yield Result(
         "jaxinv solve, the first time / that", seconds["first"] / seconds["import"], "<= 6"
     )
-    yield Figure("jaxinv solve, later / that", seconds["later"] / seconds["import"], "<= 3")
-    yield Figure("jaxinv --help / that", seconds["help"] / seconds["import"])
+    yield Result("jaxinv solve, later / that", seconds["later"] / seconds["import"], "<= 3")
+    yield Result("jaxinv --help / that", seconds["help"] / seconds["import"])

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from tests.benchmarks.harness import Figure, peak_memory
+from tests.benchmarks.harness import Result, peak_memory
 from tests.specs import EXAMPLE
 
 FEW, MANY = 10**6, 10**7
@@ -55,8 +55,8 @@ def measure(device):
             _, few_bytes = run(folder, kind, FEW, device)
             seconds, many_bytes = run(folder, kind, MANY, device)
             label = f"{kind} table of {MANY:,} rows"
-            yield Figure(
+            yield Result(
                 f"{label}: peak memory over that of {FEW:,}", many_bytes / few_bytes, "<= 1.2"
             )
-            yield Figure(f"{label}: peak memory, GB", many_bytes / 1e9, "< 1.5")
-            yield Figure(f"{label}: scenarios a second", MANY / seconds)
+            yield Result(f"{label}: peak memory, GB", many_bytes / 1e9, "< 1.5")
+            yield Result(f"{label}: scenarios a second", MANY / seconds)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from jaxinv.model.columns import RETAILER_FIGURES
+from jaxinv.model.columns import RETAILER_RESULTS
 from tests.solving import EXAMPLE
 
 
@@ -19,7 +19,7 @@ def test_json_has_the_columns_of_the_results(cli):
     document = json.loads(cli("solve", EXAMPLE.path, "--json", "--set", "P=6400").out)
     scenario = ["model", "status", "joint_profit", "manufacturer_profit", "line_utilization"]
     assert list(document) == [*scenario, "retailers"]
-    assert list(document["retailers"][0]) == ["name", "status", *RETAILER_FIGURES]
+    assert list(document["retailers"][0]) == ["name", "status", *RETAILER_RESULTS]
     assert [retailer["shipments"] for retailer in document["retailers"]] == [14, 10]
     assert document["joint_profit"] == pytest.approx(156_587.5168, abs=1e-4)  # Table 6
 

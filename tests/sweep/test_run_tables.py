@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import jaxinv
-from jaxinv.model.columns import COST_COLUMNS, RETAILER_FIGURES
+from jaxinv.model.columns import COST_COLUMNS, RETAILER_RESULTS
 from jaxinv.store.contents import bytes_per_scenario
 from jaxinv.sweep import chunk
 from tests.runs import GRID, assert_same_tables, parts, sampled, spec_in, tables, with_retailers
@@ -79,7 +79,7 @@ def test_pandas_polars_and_duckdb_read_the_same_rows_with_nulls_and_plain_text(g
 def test_a_part_with_no_results_has_nulls_of_the_usual_types(grid):
     first, *_, last = map(pq.read_table, parts(grid.path, "retailers"))
     assert set(first["status"].to_pylist()) == {"infeasible"}
-    assert all(first[name].null_count == first.num_rows for name in RETAILER_FIGURES)
+    assert all(first[name].null_count == first.num_rows for name in RETAILER_RESULTS)
     assert first.schema == last.schema
 
 

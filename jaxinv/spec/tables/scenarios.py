@@ -9,7 +9,7 @@ from jaxinv.spec.resolved import Factor, Spec, Sweep
 from jaxinv.spec.schema import SweepSection
 from jaxinv.spec.tables.decimal_mark import settle_decimal
 from jaxinv.spec.tables.header import Wanted, cell_name
-from jaxinv.spec.tables.labels import kept_labels
+from jaxinv.spec.tables.kept_labels import kept_labels
 from jaxinv.spec.tables.retailers import RetailerColumns
 from jaxinv.spec.tables.scan import scan_table
 from jaxinv.spec.tables.sources import open_grid
