@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from jaxinv.model.declaration import Declaration
 
 # Four tables of so many rows, and a short one, fit a screen.
-_MOST_ROWS, _MOST_TOGETHER = 10, 4
+_MOST_ROWS, _MOST_TOGETHER = 9, 4
 # With more results than this side by side, there is room for their elasticities alone.
 _MOST_WITH_DERIVATIVES = 3
 

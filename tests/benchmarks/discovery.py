@@ -91,5 +91,6 @@ def _their_score(values, chosen):
         from ema_workbench.analysis import prim
 
         frame = pd.DataFrame(values.T).add_prefix("x")
-        boxes = prim.Prim(frame, chosen, threshold=0).find_box().peeling_trajectory
+        # A row counts as chosen from the threshold up, and a last box under it is discarded.
+        boxes = prim.Prim(frame, chosen, threshold=1e-9).find_box().peeling_trajectory
     return (2 / (1 / boxes["coverage"] + 1 / boxes["density"])).max()
