@@ -2,6 +2,6 @@
 
 import time
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 IMPORTED_AT = time.time()

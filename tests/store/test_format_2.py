@@ -1,0 +1,49 @@
+"""Folders that the second release wrote must open, analyse and resume for good."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import jaxinv
+from tests.runs import assert_same_tables, parts
+
+KEPT = Path(__file__).parents[1] / "data/format-2"
+
+
+def test_a_shared_run_opens_with_its_plan_groups_and_words():
+    results = jaxinv.open_results(KEPT / "shared")
+    assert (results.manifest.format_version, results.status_counts) == (2, {"at_shelf_life": 64})
+    assert results.spec == jaxinv.load_spec(KEPT / "shared.toml")
+    assert (results.spec.words.title, results.spec.plan["shipments"]) == ("A kept run", (2, 2))
+    row = results.to_pandas().loc[5]
+    assert (row["kept_status"], row["shipments_at_r1"]) == ("feasible", 2)
+    assert row["regret"] == pytest.approx(1160.0237367569353, rel=1e-14)
+    leader = jaxinv.analyze(results).indices.iloc[0]
+    assert (leader["factor"], leader["total_order"]) == ("costs", pytest.approx(1.0016457461))
+
+
+def test_an_own_models_run_opens_and_is_reported_without_the_model(tmp_path):
+    folder = shutil.copytree(KEPT / "own", tmp_path / "own")
+    assert list(jaxinv.open_results(folder).to_pandas()["lot"]) == pytest.approx(
+        [100, 50, 200, 200]
+    )
+    assert "lot = 100" in jaxinv.write_report(folder).read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:The stored scenarios were solved by jaxinv")
+def test_a_part_that_is_solved_again_today_is_the_same(tmp_path):
+    folder = shutil.copytree(KEPT / "shared", tmp_path / "shared")
+    parts(folder)[1].unlink()
+    jaxinv.run(KEPT / "shared.toml", folder)
+    assert_same_tables(folder, KEPT / "shared", rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("spec", "folder"),
+    [("../format-1/spec.toml", "../format-1/results"), ("shared.toml", "shared")],
+)
+def test_a_kept_run_is_already_complete_and_stays_as_it_is(cli, tmp_path, spec, folder):
+    copy = shutil.copytree(KEPT / folder, tmp_path / "copy")
+    assert "already complete" in cli("run", KEPT / spec, "--out", copy).out
+    assert (copy / "manifest.json").read_bytes() == (KEPT / folder / "manifest.json").read_bytes()
