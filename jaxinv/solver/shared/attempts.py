@@ -59,8 +59,9 @@ def branched(values: Values) -> dict[str, Array]:
     return _columns(values, plant, status, best, is_proved, visits)
 
 
-# After the first, a march is made only where the one before left a lead.
-MARCHES = tuple(Attempt(marched, EXACT, patience) for patience in (18, 24, 40, 40))
+# After the first, a march is made only where the one before left a lead. Many retailers make many
+# small peaks, and it may take a dozen marches to reach the highest.
+MARCHES = tuple(Attempt(marched, EXACT, patience) for patience in (18, 24, *[40] * 30))
 # The scenarios of a tile wait for its slowest, so the hard ones are left over and put together. A
 # loose tolerance then finds a good policy soon, and with that a tight one has less to do.
 BRANCHINGS = (

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxinv.numerics.arithmetic import reciprocal, root_of_ratio
 from jaxinv.numerics.fusion import together
@@ -71,7 +71,7 @@ def march(
 ) -> tuple[Candidate, Array, Array, Lead]:
     """As `tree.search`, with strides for boxes. It also gives a lead, if another march may help."""
     wanted, before = (patience > 0) & (plant.step == 0), best.cost
-    lead = choose(lead.cycle > 0, lead, guess(shops, plant))
+    lead = _or_guess(shops, plant, lead, wanted)
     best = improve(shops, plant, best, lead.shipments, lead.cycle, wanted)
     wanted &= best.cost < jnp.inf
     home = _home(shops, plant, best, tolerance, wanted)
@@ -85,6 +85,15 @@ def march(
     is_promising = (best.cost < before) & ~end.is_proved
     lead = end.lead._replace(cycle=jnp.where(is_promising, end.lead.cycle, 0.0))
     return best, end.is_proved, end.strides, lead
+
+
+def _or_guess(shops: Shops, plant: Plant, lead: Lead, wanted: Array) -> Lead:
+    has_lead = lead.cycle > 0
+    return lax.cond(
+        (has_lead | ~wanted).all(),
+        lambda: lead,
+        lambda: choose(has_lead, lead, guess(shops, plant)),
+    )
 
 
 def _home(shops: Shops, plant: Plant, best: Candidate, tolerance: Array, wanted: Array) -> _Home:
