@@ -72,7 +72,7 @@ def _show_statuses(results: Results) -> None:
         ],
         labels=2,
     )
-    if "not_converged" in counts and declaration.is_built_in:
+    if "not_converged" in counts and declaration.is_built_in and not declaration.is_coupled:
         note("Warning: the solver failed on some scenarios. Please report this, with the spec.")
 
 

@@ -42,7 +42,10 @@ STATUS_MEANINGS = {
 }
 SHARED_RUN_STATUS_MEANINGS = {
     "infeasible": "production cannot meet demand, or no policy fits the shelf life and calendar",
-    "not_converged": "the search could not prove any policy to be within a millionth of the best",
+    "not_converged": (
+        "so many policies nearly tie that none was proved to be within a millionth of the best. "
+        "A shelf_life leaves fewer"
+    ),
 }
 # A user's own model has bounds and constraints of its own, and no promise of a smooth profit.
 OWN_STATUS_MEANINGS = {
