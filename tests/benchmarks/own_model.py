@@ -78,7 +78,7 @@ def peak_memory(device, scenarios):
         return cost(device, spec=path).gigabytes
 
 
-def measure(device, scenarios=100_000):
+def measure(device, scenarios=50_000):
     yield from against_peers(find_devices(device)[0])
     peak_memory(device, 200)  # fills the compile cache, since compiling has a peak of its own
     small, large = peak_memory(device, scenarios), peak_memory(device, 10 * scenarios)
