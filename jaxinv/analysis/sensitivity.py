@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.analysis.switches import SIDES, switch_points
-from jaxinv.analysis.wording import unit_after
 from jaxinv.errors import warn
 from jaxinv.model.naming import at_retailer
 from jaxinv.model.protocol import Columns, Optimum
@@ -17,6 +16,7 @@ from jaxinv.model.status import STATUS_NAMES
 from jaxinv.spec.base_case import require_feasible_base
 from jaxinv.spec.load import SpecSource, as_spec
 from jaxinv.spec.resolved import Spec, base_values
+from jaxinv.spec.vocabulary import Vocabulary
 from jaxinv.sweep.doubts import doubt_about_base_case
 from jaxinv.sweep.solvers import base_optimum, solver_for
 
@@ -128,7 +128,7 @@ def sensitivity(spec: SpecSource) -> Sensitivity:
             "parameter", key=lambda names: names.map(rank), kind="stable", ignore_index=True
         )
 
-    earned = plain_number(joint_profit) + unit_after(spec, "joint_profit")
+    earned = Vocabulary(spec).amount(plain_number(joint_profit), "joint_profit")
     return Sensitivity(
         _heading=(
             spec.words.title,

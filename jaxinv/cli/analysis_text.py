@@ -7,13 +7,15 @@ from typing import Any
 import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.cases import has_tails, read_cases
 from jaxinv.analysis.display import plain_number
 from jaxinv.analysis.measures.section import headline_outputs
-from jaxinv.analysis.wording import TITLES, name_in_words, run_sentence, units_sentence
+from jaxinv.analysis.wording import TITLES, run_sentence, units_sentence
 from jaxinv.cli.policy_tables import say_title
 from jaxinv.cli.screen import Screen, show_within_screen
 from jaxinv.cli.terminal import as_argument, in_one_format, say, say_wrapped, wrapped
 from jaxinv.model.naming import at_retailer
+from jaxinv.spec.vocabulary import Vocabulary
 from jaxinv.store.contents import WideNames
 from jaxinv.store.phrases import counted, percent
 from jaxinv.store.reading.results import Results
@@ -54,13 +56,14 @@ class _Text:
         self, results: Results, analysis: Analysis, asked: Sequence[str], screen: Screen
     ) -> None:
         self._path, self._spec, self._found = results.path, results.spec, analysis
-        self._asked, self._screen = asked, screen
+        self._asked, self._screen, self._cases = asked, screen, read_cases(results)
 
     def show(self) -> None:
         spec, found, screen = self._spec, self._found, self._screen
         say_title(spec)
         say_wrapped(f"{run_sentence(spec, found.scenarios)} {units_sentence(spec)}")
         self._show_statuses()
+        self._show_cases()
         self._show_risk()
         if len(found.indices):
             self._show_indices()
@@ -90,19 +93,32 @@ class _Text:
             (status, count, *map(_percent, shares))
             for status, count, *shares in found.kept_statuses.itertuples(index=False)
         ]
-        headers = ["", "scenarios", "share", "of the worst 5% by regret"]
+        headers = ["", "scenarios", "share", *["of the worst 5% by regret"] * has_tails(found)]
+        kept = [row[: len(headers)] for row in kept]
         self._screen.table(f"Whether {found.kept_policy} can be run", headers, kept)
+
+    def _show_cases(self) -> None:
+        if self._cases is None:
+            return
+        cases = self._cases.filter(["status", "joint_profit", "regret", "line_utilization"])
+        if "line_utilization" in cases:
+            cases["line_utilization"] = cases["line_utilization"].map(_percent)
+        headers = ["case", *map(self._header, cases)]
+        rows = _cells(cases.reset_index(names=""))
+        self._screen.table("Each case", headers, rows, labels=2, most=2 * self._screen.rows)
 
     def _show_risk(self) -> None:
         risk, full = self._found.risk.set_index("output"), self._screen.full
         names = [name for name in _STATISTICS if full or name not in _LESSER_STATISTICS]
+        if not has_tails(self._found):
+            names = ["mean", "min", "max"]
         shares = [name for name in _RISK_SHARES if risk[name].any()]
         columns = [
             [*_in_six_digits(row[names].tolist()), *map(_percent, row[shares])]
             for _, row in risk.iterrows()
         ]
         labels = map((_STATISTICS | _RISK_SHARES).get, names + shares)
-        title = "Risk"
+        title = "Risk" if has_tails(self._found) else "The range of the results"
         if self._found.kept_policy:
             title += f". Regret is what keeping {self._found.kept_policy} loses."
         rows = list(zip(labels, *columns, strict=True))
@@ -116,7 +132,7 @@ class _Text:
             self._show_as_it_is("first_order", labels=2)
             return
         leading = indices["output"].iloc[0]
-        name, is_leading = name_in_words(self._spec, leading), indices["output"] == leading
+        name, is_leading = Vocabulary(self._spec).name(leading), indices["output"] == leading
         self._screen.table(
             f"What drives {name}: shares of its variance (Sobol' indices), with the half-widths "
             "of 95% intervals",
@@ -232,7 +248,7 @@ class _Text:
         name, retailer = WideNames(self._spec).split(column)
         if short and retailer is not None:
             return f"{self._spec.declaration.term(name).symbol} at\n{retailer}"
-        return wrapped(name_in_words(self._spec, column), _HEADER_COLUMNS)
+        return wrapped(Vocabulary(self._spec).name(column), _HEADER_COLUMNS)
 
 
 def _cells(table: pd.DataFrame, form: Callable[[float], Any] | None = None) -> list[Sequence[Any]]:

@@ -48,6 +48,11 @@ class Vocabulary:
         unit = "× base" if column in self._scaled else self._unit(self._split(column)[0])
         return self.name(column) + f" ({unit})" * bool(unit)
 
+    def amount(self, number: str, column: str) -> str:
+        """A written value of a column, with any unit: "8,675 bowls per day"."""
+        unit = "times its base" if column in self._scaled else self._unit(self._split(column)[0])
+        return f"{number} {unit}".rstrip()
+
     def money(self, amount: str) -> str:
         """A written profit or cost, with its unit: "17,537 € per day"."""
         return f"{amount} {self._money_unit(always=True)}".rstrip()

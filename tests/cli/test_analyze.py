@@ -96,6 +96,18 @@ def test_long_tables_are_cut_and_names_stay_text(cli, tmp_path):
     assert "shipment_quantity_at_r50" in cli("analyze", tmp_path, "--full").out
 
 
+def test_a_few_cases_get_a_row_each_and_the_best_box(cli, run, tmp_path):
+    rows = "case,P,D_at_r1\ncalm,8000,2000\nrush,8000,9000\nfeast,8000,9500\nslow,3000,2000\n"
+    (tmp_path / "cases.csv").write_text(rows + "dull,8000,2000\nfast,9000,2000\n")
+    table = '[sweep]\ndesign = "table"\ntable = "cases.csv"\nkeep = ["case"]\n'
+    folder = run(table + "[output]\ngradients = false")
+    out = cli("analyze", folder).out
+    assert ["calm", "optimal", "156,860.07"] in [line.split()[:3] for line in out.splitlines()]
+    assert "5% lie" not in out
+    found = jaxinv.discover(folder)
+    assert (found.box.to_numpy().tolist(), found.density) == ([["demand_at_r1", 9000, 9500]], 1)
+
+
 def test_a_folder_that_is_no_run_is_wrong_input(cli, tmp_path):
     status, out, err = cli("analyze", tmp_path)
     assert (status, out) == (2, "")

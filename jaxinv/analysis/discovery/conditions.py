@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv.analysis.display import plain_number
-from jaxinv.analysis.wording import name_in_words, unit_after
 from jaxinv.errors import InputError, option
 from jaxinv.spec.resolved import Spec
+from jaxinv.spec.vocabulary import Vocabulary
 from jaxinv.store.contents import WideNames
 from jaxinv.store.phrases import joined, listed
 from jaxinv.store.reading.filters import Condition, Filter, condition_lists
@@ -52,8 +52,10 @@ def in_words(spec: Spec, where: Filter) -> str:
         return f"{where} holds"
 
     def phrase(name: str, operator: str, value: Any) -> str:
-        subject = listed([name_in_words(spec, name)])
-        return f"{subject} {_WORDS[operator]} {_shown(value)}{unit_after(spec, name)}"
+        words = Vocabulary(spec)
+        return (
+            f"{listed([words.name(name)])} {_WORDS[operator]} {words.amount(_shown(value), name)}"
+        )
 
     return ", or ".join(joined([phrase(*one) for one in each]) for each in condition_lists(where))
 

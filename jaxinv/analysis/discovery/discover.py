@@ -8,15 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jaxinv.analysis.cases import is_few_cases
 from jaxinv.analysis.discovery import conditions, passes
 from jaxinv.analysis.discovery.prim import CHOSEN, Limits, Sample, find_boxes, inside
 from jaxinv.analysis.display import Display, Displayed, plain_number
 from jaxinv.analysis.measures.first_order import FirstOrder, first_order_caveats
 from jaxinv.analysis.measures.section import portion, ranked
 from jaxinv.analysis.measures.streams import Reader
-from jaxinv.analysis.wording import name_in_words, unit_after
 from jaxinv.errors import InputError, option
-from jaxinv.spec.resolved import Factor, Floats, Integers, Spec
+from jaxinv.spec.resolved import Floats, Integers
+from jaxinv.spec.vocabulary import Vocabulary
 from jaxinv.store.phrases import counted, joined, listed, percent
 from jaxinv.store.reading.filters import Filter
 from jaxinv.store.reading.results import Results, finished_results
@@ -97,7 +98,8 @@ def discover(
     sample = passes.draw_sample(passes.marked_rows(reader, where), extent)
     indices = FirstOrder(spec, sample.values, reader.scenarios, outputs=1)
     rounded = [] if indices.is_exact else _continuous(sample)
-    boxes = _distinct(find_boxes(sample, rounded, is_exact=indices.is_exact))
+    is_exact = indices.is_exact or is_few_cases(reader.results)
+    boxes = _distinct(find_boxes(sample, rounded, is_exact=is_exact))
     hits, sizes = passes.count_boxes(passes.marked_rows(reader, where), boxes, indices)
 
     names = [factor.column for factor in factors]
@@ -200,8 +202,10 @@ def _sentence(
     whom, overall = f"{counted(chosen, 'scenario')} in which {condition}", chosen / reader.scenarios
     if not limits:
         return f"No limit on a factor sets apart the {whom} ({percent(overall, 0)} of all)."
-    spec, factors = reader.spec, reader.spec.sweep.factors
-    where = joined([_limit_in_words(spec, factors[at], *ends) for at, ends in limits.items()])
+    words, factors = Vocabulary(reader.spec), reader.spec.sweep.factors
+    where = joined(
+        [_limit_in_words(words, factors[at].column, *ends) for at, ends in limits.items()]
+    )
     who = f"{percent(coverage, 0)} of the {whom} have"
     if chosen == 1:
         who = f"The one scenario in which {condition} has"
@@ -212,18 +216,19 @@ def _sentence(
     )
 
 
-def _limit_in_words(spec: Spec, factor: Factor, low: float, high: float) -> str:
-    name = listed([name_in_words(spec, factor.parameter if factor.is_scale else factor.column)])
-    unit = " times its base" if factor.is_scale else unit_after(spec, factor.column)
+def _limit_in_words(words: Vocabulary, column: str, low: float, high: float) -> str:
+    name = listed([words.name(column)])
     if math.isinf(low) and math.isinf(high):
         return f"{name} changed"
     if math.isinf(high):
-        return f"{name} at least {plain_number(low)}{unit}"
-    if math.isinf(low):
-        return f"{name} at most {plain_number(high)}{unit}"
-    if low == high:
-        return f"{name} at {plain_number(low)}{unit}"
-    return f"{name} from {plain_number(low)} to {plain_number(high)}{unit}"
+        limit = f"at least {plain_number(low)}"
+    elif math.isinf(low):
+        limit = f"at most {plain_number(high)}"
+    elif low == high:
+        limit = f"at {plain_number(low)}"
+    else:
+        limit = f"from {plain_number(low)} to {plain_number(high)}"
+    return f"{name} {words.amount(limit, column)}"
 
 
 def _notes(reader: Reader, where: Filter, chosen: int, score: float) -> Iterator[str]:

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from jaxinv.analysis.analyze import analyze_finished_rows
+from jaxinv.analysis.cases import read_cases
 from jaxinv.analysis.discovery.discover import Discovery, discover
 from jaxinv.errors import InputError, option
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
@@ -17,7 +18,6 @@ from jaxinv.report.labels import speaking
 from jaxinv.report.page import listings, pictures
 from jaxinv.report.page.base_plan import opening
 from jaxinv.report.page.findings import FAILURES, Evidence, find
-from jaxinv.report.plots.cases import read_cases
 from jaxinv.report.plots.readings import Source
 from jaxinv.report.saving import check_destination, write_file
 from jaxinv.spec.arguments import as_path

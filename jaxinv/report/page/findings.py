@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.cases import has_tails
 from jaxinv.analysis.discovery.discover import Discovery
 from jaxinv.analysis.measures.section import rounding_error
 from jaxinv.model.status import LAST_SOLVED, STATUS_NAMES
 from jaxinv.report.labels import digits_for, in_one_format, number
-from jaxinv.report.plots.cases import has_tails
 from jaxinv.spec.resolved import Spec
 from jaxinv.spec.vocabulary import Vocabulary
 from jaxinv.store.manifest import BasePlan

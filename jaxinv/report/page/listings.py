@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.cases import has_tails
 from jaxinv.model.catalog import MODELS
 from jaxinv.model.declaration import Declaration
 from jaxinv.model.naming import at_retailer
 from jaxinv.report.labels import in_one_format, number
 from jaxinv.report.page.tables import MOST_ROWS, Table, table
-from jaxinv.report.plots.cases import has_tails
 from jaxinv.spec.resolved import Distribution, Factor, Levels, Range, Spec, base_level
 from jaxinv.spec.vocabulary import Vocabulary, spoken
 from jaxinv.store.contents import STATUS_COLUMNS, WideNames

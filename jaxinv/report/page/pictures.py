@@ -11,10 +11,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.cases import has_tails
 from jaxinv.analysis.discovery.discover import Discovery
 from jaxinv.model.parameters import gross_demand
 from jaxinv.report.page.explorer import Explorer
-from jaxinv.report.plots.cases import draw_cases, has_tails
+from jaxinv.report.plots.cases import draw_cases
 from jaxinv.report.plots.colours import is_constant
 from jaxinv.report.plots.distribution import plot_distribution
 from jaxinv.report.plots.rankings import (

@@ -6,36 +6,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from jaxinv.analysis.analyze import Analysis
 from jaxinv.report.labels import heading, number, regret_title
 from jaxinv.report.plots import bars, canvas
 from jaxinv.spec.resolved import kept_policy_name
 from jaxinv.spec.vocabulary import spoken
-from jaxinv.store.contents import WideNames
 from jaxinv.store.phrases import percent
 from jaxinv.store.reading.results import Results
-
-_SHOWN = ("status", "joint_profit", "regret", "kept_status", "line_utilization")
-
-
-def has_tails(analysis: Analysis) -> bool:
-    """Whether "the worst 5%" means anything: not of a few cases, or of one factor at a time."""
-    return analysis.design != "one_at_a_time" and analysis.scenarios > bars.MOST_BARS
-
-
-def read_cases(results: Results) -> pd.DataFrame | None:
-    """The rows of a finished `table` run, by their names, if each can have a bar."""
-    spec = results.spec
-    if spec.sweep.design != "table" or not results.complete or len(results) > bars.MOST_BARS:
-        return None
-    labels, stored = list(spec.sweep.keep), WideNames(spec).of_scenario
-    rows = results.to_pandas([*labels, *(name for name in _SHOWN if name in stored)])
-    names = [
-        ", ".join(str(rows.loc[at, label]) for label in labels if pd.notna(rows.loc[at, label]))
-        or f"scenario {at}"
-        for at in rows.index
-    ]
-    return rows.drop(columns=labels).set_axis(names)
 
 
 def draw_cases(results: Results, cases: pd.DataFrame, value: str, ax: Axes | None) -> Axes:

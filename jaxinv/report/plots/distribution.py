@@ -5,10 +5,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxinv.analysis.analyze import Analysis
+from jaxinv.analysis.cases import has_tails, read_cases
 from jaxinv.errors import InputError
 from jaxinv.report.labels import TITLES, digits_for, heading, number, regret_title
 from jaxinv.report.plots import canvas
-from jaxinv.report.plots.cases import draw_cases, has_tails, read_cases
+from jaxinv.report.plots.cases import draw_cases
 from jaxinv.report.plots.colours import value_range
 from jaxinv.report.plots.rankings import analysed
 from jaxinv.report.plots.readings import Source
