@@ -20,6 +20,10 @@ from jaxinv.solver.search.rough import VANISHING_CYCLE
 CONVERGED_STEP = 1e-6
 # No step changes T by more than this factor, so that none jumps a peak.
 _LONGEST_STRIDE = 2.0
+# Where Newton's step is no guide, steps start this short, since a peak can be as narrow.
+_FIRST_BLIND_STRIDE = 1.004
+# A peak can lie just short of one on the bound, so steps halve the way there, down to this much θT.
+_LAST_STRETCH = 0.05
 # Bisection leaves an error as large as its last step, so it must go on for longer.
 _CONVERGED_BISECTION = 1e-12
 
@@ -64,6 +68,7 @@ class _Descent(NamedTuple):
     too_short: Array  # the cost still falls here
     too_long: Array  # the cost already rises here
     last_step: Array  # relative; 0 once converged
+    blind_stride: Array
 
 
 def descend(
@@ -94,18 +99,23 @@ def descend(
         gains = abs(factor - 1) < descent.last_step / 2
         trusted = gains & (time * factor >= too_short) & (time * factor <= too_long)
         proposal = jnp.where(trusted, time * factor, (too_short + too_long) / 2)
-        proposal = clip(jnp.clip(proposal, time * (1 / _LONGEST_STRIDE), time * _LONGEST_STRIDE))
+        stride = jnp.where(trusted, _LONGEST_STRIDE, descent.blind_stride)
+        proposal = jnp.clip(proposal, time * reciprocal(stride), time * stride)
+        is_far = channel.product_decay * (longest - time) > _LAST_STRETCH
+        proposal = clip(jnp.where(is_far, jnp.minimum(proposal, (time + longest) / 2), proposal))
 
         size = abs(proposal - time) * reciprocal(time)
         moves_on = size > jnp.where(trusted, CONVERGED_STEP, _CONVERGED_BISECTION)
         cost = curve.cost + jnp.where(size > 0, curve.gain(proposal - time), 0.0)
-        moved = _Descent(proposal, cost, too_short, too_long, jnp.where(moves_on, size, 0.0))
+        blind = jnp.minimum(descent.blind_stride**3, _LONGEST_STRIDE)
+        moved = _Descent(proposal, cost, too_short, too_long, jnp.where(moves_on, size, 0.0), blind)
         return together(choose(descent.last_step > 0, moved, descent))
 
     start = clip(start)
     unknown = jnp.full_like(start, jnp.inf)
     last_step = jnp.where(start < jnp.inf, jnp.inf, 0.0)
-    first = _Descent(start, unknown, jnp.zeros_like(start), unknown, last_step)
+    none = jnp.zeros_like(start)
+    first = _Descent(start, unknown, none, unknown, last_step, none + _FIRST_BLIND_STRIDE)
     last = iterate(step, lambda each: (each.last_step > 0).any(), first, most_steps=most_steps)
     return Peak(
         jnp.where(last.last_step > 0, jnp.nan, last.cost), last.cycle_time, shipments, longest

@@ -66,6 +66,7 @@ class Descent(NamedTuple):
     time_reach: Array  # how long the last step might have been, with its sign
     count_reach: Array
     last_step: Array
+    turns: Array  # how often n has changed direction
 
     def cycle_time_at(self, shipments: Array) -> Array:
         """About the best T for a nearby n."""
@@ -175,7 +176,7 @@ def _descend(step: Callable[[Descent], Descent], start: Start, most_steps: int) 
 
     none = jnp.zeros_like(start.cycle_time)
     drift, bend = (none + part for part in start.shape)
-    first = Descent(*start[:3], none, drift, bend, none, none, none)
+    first = Descent(*start[:3], none, drift, bend, none, none, none, none)
     return iterate(advance, lambda each: each.phase.max() > ENDED, first, most_steps=most_steps)
 
 
@@ -261,7 +262,10 @@ def _safe_step(
     waits |= doubt > _NEAR * (abs(slope) + abs(bend)) + noise
 
     wish = jnp.where(waits, 0.0, count_step)
-    count_step, count_reach = _within_reach(wish, last.count_reach)
+    turns = last.turns + (wish * last.count_reach < 0)
+    # Reach grows back between turns, so that alone would let a wide circle go on for ever.
+    circling = jnp.where(turns > 3, reciprocal(turns * turns / 4), _STRIDE)
+    count_step, count_reach = _within_reach(wish, _clip(last.count_reach, circling))
     time_step, time_reach = _within_reach(_clip(time_step, time_stride), last.time_reach)
 
     size = abs(time_step) + abs(count_step)
@@ -269,10 +273,14 @@ def _safe_step(
     converging = (size < _CONVERGING * last.last_step) & (_reshaping(last, drift, bend) < 1)
     converging |= (size < _ROUNDING_STEP) | (count_step != wish) | ~(gain > noise)
     small = (abs(time_step) < _CONVERGED_STEP) & (abs(count_step) * count < _CONVERGED_COUNT)
-    ends = ~waits & small & converging
+    # Off the bound, the slope along it is known only as well as the way there is short.
+    on_line = ~held | (abs(cost.by_time * time_step) < _NEAR * (abs(slope) + abs(bend)) + noise)
+    ends = ~waits & small & converging & (on_line | (abs(time_step) < _ROUNDING_STEP))
     close = ~waits & (abs(count_step) < jnp.where(last.phase == ON_BOUND, _CONVERGED_COUNT, _NEAR))
     released = (last.phase > FREE) & (close | (held & (last.phase > ON_BOUND)))
-    next_phase = jnp.where(last.phase == AT_FIXED_TIME, AT_FIXED_RUN, FREE)
+    # With n at its limit, the run has not reached its best length, and must not be held.
+    has_run = (last.phase == AT_FIXED_TIME) & (count < MAX_SHIPMENTS)
+    next_phase = jnp.where(has_run, AT_FIXED_RUN, FREE)
     return Descent(
         cycle_time=jnp.minimum(time * _factor(time_step) * _factor(drift * count_step), ready),
         shipments=jnp.clip(count * _factor(count_step), 1, MAX_SHIPMENTS),
@@ -283,6 +291,7 @@ def _safe_step(
         time_reach=jnp.where(waits, time_reach, 0.0),
         count_reach=jnp.where(released, 0.0, count_reach),
         last_step=jnp.where(released, 0.0, size),
+        turns=jnp.where(released, 0.0, turns),
     )
 
 

@@ -39,6 +39,8 @@ from jaxinv.solver.search.rough import (
 _MOST_STEPS = 150
 # Past this multiple of the corner's n, the cost along the bound has one peak at most.
 _CORNER_REACH = 8
+# With a ρ under this, wasteful policies stretch so far from the bound that a ridge can part them.
+_PLATEAU_SHARE = 0.03
 
 
 class _Lead(NamedTuple):
@@ -95,17 +97,28 @@ def _starts(model: Formulas, channel: Channel, rough: RoughCost, ready: Array) -
     share = channel.line_share
     full_run = (1 / share - share) / channel.product_decay  # nT on the bound, as T → 0
     corner = jnp.sqrt((1 + share) / (1 - share))  # the n at which the two bounds meet
+    # Material may cut the run short of that. The bound has such a run too, at a longer T, since
+    # (e^{θT} − 1)/(θT) is about full_run/(nT) along it.
+    ratio, decay = full_run / longest_run, channel.product_decay
+    is_cut = ratio > 1
+    cut_time = jnp.fmin(growth_time(decay, 2 * ratio * jnp.log(ratio) / decay), ready)
+    along = from_bound(jnp.where(is_cut, cut_time, time), jnp.fmin(full_run, longest_run), ON_BOUND)
+    inside = from_bound(time, jnp.where(is_cut, longest_run, full_run / 3), FREE)
     starts += [
-        from_bound(time, full_run, ON_BOUND),
+        _only_if(~is_cut | (longest_run > corner * ready), along),
+        _only_if(is_cut | (share < _PLATEAU_SHARE), inside),
         from_bound(ready, corner * ready, ON_BOUND, _CORNER_REACH * corner),
         from_bound(ready, 2 * ready, FREE, jnp.maximum(corner, 3)),
     ]
     if model.stock_turns_negative:
         time = jnp.fmin(rough_retailer_cycle(rough), ready)
         start = from_bound(time, _negative_stock_run(channel, ready), FREE)
-        pays = negative_stock_may_pay(model, channel)
-        starts.append(start._replace(phase=jnp.where(pays, FREE, SKIPPED)))
+        starts.append(_only_if(negative_stock_may_pay(model, channel), start))
     return starts
+
+
+def _only_if(condition: Array, start: Start) -> Start:
+    return start._replace(phase=jnp.where(condition, start.phase, SKIPPED))
 
 
 def _negative_stock_run(channel: Channel, ready: Array) -> Array:
@@ -143,7 +156,9 @@ def _leads(
         prospect = jnp.where(end.phase == SKIPPED, jnp.inf, end.prospect)
         prospect = jnp.where((end.phase > ENDED) & _has_fixed_costs(channel), jnp.nan, prospect)
         lead = _Lead(jnp.broadcast_to(prospect, counts.shape), end.cycle_time_at(counts), counts)
-        return found | (end.phase == ENDED_THRIFTY), together(lead)
+        # Where the lag pays, n = 1 is a peak of its own, and not the thrifty one.
+        is_own_peak = (end.shipments == 1) & (channel.factory_margin < 0) & model.lags
+        return found | ((end.phase == ENDED_THRIFTY) & ~is_own_peak), together(lead)
 
     starts = together(jax.tree.map(lambda field: field + jnp.zeros(ready.shape), starts))
     stacked = jax.tree.map(lambda *fields: jnp.stack(fields), *starts)
