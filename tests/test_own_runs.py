@@ -94,7 +94,8 @@ def test_solve_with_a_spec_and_with_mappings(specs):
     np.testing.assert_array_equal(found.n, [*counts, [0, 0]])
     np.testing.assert_allclose(found.T[:2], times)
     np.testing.assert_allclose(found.joint_profit[:2], profits)
-    assert "lot_at_start=" in repr(found)
+    assert "4 optimal and 2 invalid" in repr(found)
+    assert "lot_at_start" in found.to_pandas()
     assert np.shape(jaxinv.solve(alone).T) == ()
 
     each = {"demand": [1000, 300], "freight": [70, 210]}
@@ -219,7 +220,7 @@ def test_with_no_whole_decision_a_switch_is_a_change_of_status(tmp_path):
     assert jaxinv.analyze(results).policies.empty
     (line, _) = jaxinv.plot_policy(results, ax=Figure().add_subplot()).lines
     assert list(line.get_ydata()) == pytest.approx([-5, 0, 1])
-    assert "share = 0" in jaxinv.write_report(results).read_text(encoding="utf-8")
+    assert "share = \N{MINUS SIGN}1" in jaxinv.write_report(results).read_text(encoding="utf-8")
 
 
 def test_several_whole_decisions_may_be_zero_or_negative(tmp_path):
@@ -266,7 +267,7 @@ def test_stored_results_are_drawn_and_reported_without_the_model(spec, grid, cli
     assert cli("report", grid.path, "--out", tmp_path / "page.html").status == 0
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     text = page[page.index("<body>") : page.index("<script")] + page[page.rindex("</script>") :]
-    assert "n = 5" in text
+    assert ("n = 3 to 5" if spec.retailer_names else "n = 5") in text
     assert "cost of a &lt;b&gt;run" in text
     assert not [word for word in ("shipment", "manufacturer", "production") if word in text]
     assert ("retailer" in text) == bool(spec.retailer_names)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxinv
+from jaxinv.analysis.display import ROWS_SHOWN
 from jaxinv.spec.overrides import with_overrides
 from tests.solving import EXAMPLE
 
@@ -127,7 +128,7 @@ def test_a_parameter_at_all_retailers_together_matches_differences(found, cli):
 
 def test_it_shows_itself_briefly(found):
     assert repr(found).startswith("The best joint profit under paper_tables is 156,860 (optimal).")
-    assert len(repr(found).splitlines()) < 30
+    assert len(repr(found).splitlines()) <= 2 * ROWS_SHOWN + 8
     assert found._repr_html_().count("<table") == 2
 
 

@@ -6,7 +6,6 @@ import shlex
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
 
 import jaxinv
@@ -24,9 +23,9 @@ def test_the_summary_says_what_was_found_and_ends_with_the_report(
     assert re.search(r"infeasible .* 12 +20%", outcome.out)
     assert shlex.split(outcome.out.splitlines()[-1]) == ["jaxinv", "report", "results/my grid"]
 
-    snippets = re.findall(r"^  ((?:jaxinv|pandas)\..*)", outcome.out, re.MULTILINE)
-    frame, plain = (eval(snippet, {"jaxinv": jaxinv, "pandas": pd}) for snippet in snippets)
-    assert len(plain) == 60
+    (snippet,) = re.findall(r"^  (jaxinv\..*)", outcome.out, re.MULTILINE)
+    frame = eval(snippet, {"jaxinv": jaxinv})
+    assert len(frame) == 60
     extremes = frame.loc[[frame["joint_profit"].idxmin(), frame["joint_profit"].idxmax()]]
     for name in ("joint_profit", "scenario", "demand_scale", "shipments_at_r2", "cycle_time_at_r1"):
         shown = re.search(rf"^{name} +(\S+) +(\S+)", outcome.out, re.MULTILINE).groups()

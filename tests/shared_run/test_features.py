@@ -53,7 +53,7 @@ def test_a_sweep_of_the_shelf_life_with_costs_and_regret(tmp_path):
     np.testing.assert_allclose(setups * frame["production_cycle_at_r1"], 500)
     with pytest.raises(jaxinv.InputError, match="depends on every other retailer"):
         jaxinv.plot_shipments(results)
-    assert "at_shelf_life" in jaxinv.write_report(results).read_text(encoding="utf-8")
+    assert "at shelf life" in jaxinv.write_report(results).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("rules", [{"shelf_life": 9}, {"time_step": 0.3, "S": 1, "A_M": 1}])

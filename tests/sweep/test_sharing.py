@@ -98,8 +98,8 @@ import sys, jax, jaxinv
 from jaxinv.solver import batch
 jax.config.update("jax_num_cpu_devices", 2)
 used, solve = set(), batch.solve_scenarios
-def spy(*arguments, device, **options):
-    used.add(device.id)
+def spy(*arguments, device=None, **options):
+    used.update([device.id] if device else [])
     return solve(*arguments, device=device, **options)
 batch.solve_scenarios = spy
 results = jaxinv.run(sys.argv[1], sys.argv[2], chunk_size=50, device="cpu")
