@@ -72,4 +72,4 @@ def measure(device, scenarios=10_000_000):
     for name, rate in rates.items():
         yield Result(f"{name}, scenarios/s", rate)
     slower = min(rates["solver alone"], rates["pyarrow alone"])
-    yield Result("jaxinv run / the slower of the two", rates["jaxinv run"] / slower, ">= 0.4")
+    yield Result("jaxinv run / the slower of the two", rates["jaxinv run"] / slower, ">= 0.65")

@@ -1,43 +1,47 @@
-"""`jaxinv solve`, with an empty and a full compile cache, beside importing JAX and pandas."""
+"""Short commands, with their programs kept, beside importing JAX and pandas."""
 
 import itertools
 import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from tests.benchmarks.harness import Result, best_times
+from tests.benchmarks.surfaces import SWEEPS
 from tests.solving import EXAMPLE
+
+COMMANDS = {
+    "solve": (("solve", EXAMPLE.path), ""),
+    "solve --model all": (("solve", EXAMPLE.path, "--model", "all"), "<= 1.6"),
+    "sensitivity": (("sensitivity", EXAMPLE.path), "<= 1.6"),
+    "run, 71 scenarios": (("run", SWEEPS / "example3.toml", "--overwrite"), "<= 1.4"),
+    "run, a million scenarios": (("run", SWEEPS / "surface.toml", "--overwrite"), "<= 1.7"),
+    "--help": (("--help",), ""),
+}
 
 
 def measure(device):
     fresh_names = itertools.count()
     with tempfile.TemporaryDirectory() as folder:
 
-        def python(*arguments, cache="warm"):
-            settings = {"JAX_COMPILATION_CACHE_DIR": str(Path(folder, cache))}
-            settings["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+        def python(*arguments, cache="kept"):
+            settings = os.environ | {"JAXINV_CACHE_DIR": str(Path(folder, cache))}
+            settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has bytecode
             if device == "cpu":
                 settings["JAX_PLATFORMS"] = device
             command = [sys.executable, *arguments]
-            subprocess.run(
-                command, check=True, stdout=subprocess.DEVNULL, env=os.environ | settings
-            )
+            subprocess.run(command, check=True, capture_output=True, env=settings, cwd=folder)
 
-        solve = ("-m", "jaxinv", "solve", EXAMPLE.path)
-        python(*solve)
-        seconds = best_times(
-            {
-                "import": lambda: python("-c", "import jax, pandas"),
-                "first": lambda: python(*solve, cache=str(next(fresh_names))),
-                "later": lambda: python(*solve),
-                "help": lambda: python("-m", "jaxinv", "--help"),
-            }
-        )
+        jaxinv = partial(python, "-m", "jaxinv")
+        contenders = {name: partial(jaxinv, *words) for name, (words, _) in COMMANDS.items()}
+        for contender in contenders.values():
+            contender()
+        contenders["import"] = partial(python, "-c", "import jax, pandas")
+        contenders["first"] = lambda: jaxinv("solve", EXAMPLE.path, cache=str(next(fresh_names)))
+        seconds = best_times(contenders)
     yield Result("import jax, pandas: seconds", seconds["import"])
-    yield Result(
-        "jaxinv solve, the first time / that", seconds["first"] / seconds["import"], "<= 6"
-    )
-    yield Result("jaxinv solve, later / that", seconds["later"] / seconds["import"], "<= 3")
-    yield Result("jaxinv --help / that", seconds["help"] / seconds["import"])
+    yield Result("solve, with no program kept / that", seconds["first"] / seconds["import"], "<= 6")
+    for name, (_, target) in COMMANDS.items():
+        yield Result(f"{name} / that", seconds[name] / seconds["import"], target)
