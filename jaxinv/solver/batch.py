@@ -18,9 +18,11 @@ from jaxinv.solver import kernels
 from jaxinv.solver.blocks import Channels, Selection
 from jaxinv.solver.memory import new_column
 from jaxinv.solver.search.peaks import Policy
+from jaxinv.solver.tiles import Kernel
 
 # Each search takes the channels that the one before left unsettled.
 _SEARCHES = (kernels.lean, kernels.thorough)
+_WORTH_ORDERING = 4096
 _TYPES = {"status": np.int8, "shipments": np.int32}
 
 
@@ -45,7 +47,10 @@ def solve_scenarios(
     for search in _SEARCHES[1:]:
         unsettled = np.flatnonzero(channels.columns["status"] == Status.NOT_CONVERGED)
         if unsettled.size:
-            channels.fill(channels.picks(unsettled), search(formulas), descriptions)
+            selections = channels.picks(unsettled)
+            if unsettled.size >= _WORTH_ORDERING:
+                selections = _in_order(channels, selections, kernels.ordering(formulas))
+            channels.fill(selections, search(formulas), descriptions)
     return _optimum(channels, derivatives, costs)
 
 
@@ -111,6 +116,13 @@ def _channels(
     rows = {**{name: values[name].T for name in PARAMETERS}, **(given or {})}
     shape = np.broadcast_shapes(*(row.shape for row in rows.values()))
     return Channels(rows, shape, _TYPES, device, threads)
+
+
+def _in_order(channels: Channels, picks: list[Selection], ordering: Kernel) -> list[Selection]:
+    """Each pick with like channels together, since a tile takes as long as its slowest one."""
+    channels.fill(picks, ordering)
+    likeness = channels.columns.pop("likeness")
+    return [tuple(np.array(pick)[:, np.argsort(likeness[pick])]) for pick in picks]
 
 
 def _rule_out_impossible(channels: Channels, values: BatchValues) -> None:

@@ -18,7 +18,7 @@ from jaxinv.numerics.fusion import together
 from jaxinv.solver.implicit import optimum_slopes, profit_gradient
 from jaxinv.solver.search.lean import lean_search
 from jaxinv.solver.search.peaks import Policy
-from jaxinv.solver.search.thorough import best_at, thorough_search
+from jaxinv.solver.search.thorough import best_at, likeness, thorough_search
 from jaxinv.solver.tiles import Kernel
 
 # The thorough search's loops run until a tile's slowest channel is done.
@@ -33,6 +33,11 @@ def lean(model: Formulas) -> Kernel:
 def thorough(model: Formulas) -> Kernel:
     """The best policy."""
     return Kernel(_searched, (model, thorough_search), _THOROUGH_TILE)
+
+
+def ordering(model: Formulas) -> Kernel:
+    """The row `likeness`, in whose order the thorough search wastes fewest steps."""
+    return Kernel(_likeness, (model,))
 
 
 def given_shipments(model: Formulas) -> Kernel:
@@ -66,6 +71,10 @@ def _searched(
     channel = together(build_channel(values))
     found = search(model, channel, *(values[name] for name in given))
     return _described(model, values, channel, found, cannot_run=Status.NOT_CONVERGED)
+
+
+def _likeness(values: Values, model: Formulas) -> dict[str, Array]:
+    return {"likeness": likeness(model, together(build_channel(values)))}
 
 
 def _given(values: Values, model: Formulas) -> dict[str, Array]:

@@ -19,6 +19,7 @@ from tests.solving import EXAMPLE, MODEL_NAMES
 KERNELS = {
     "lean": kernels.lean,
     "thorough": kernels.thorough,
+    "ordering": kernels.ordering,
     "given_shipments": kernels.given_shipments,
     "given_policy": kernels.given_policy,
     "books": kernels.books,

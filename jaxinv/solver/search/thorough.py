@@ -75,6 +75,16 @@ def best_at(model: Formulas, channel: Channel, shipments: Array) -> Policy:
     return _judge(channel, rough, best, free_count=False)
 
 
+def likeness(model: Formulas, channel: Channel) -> Array:
+    """Channels that are close in this number take the same descents, and about as many steps."""
+    rough = together(rough_cost(model, channel))
+    ready = together(longest_ready_cycle(channel))
+    starts = _starts(model, channel, rough, ready)
+    kind = sum(8**position * start.phase for position, start in enumerate(starts))
+    shortness = jnp.clip(jnp.round(2 * jnp.log2(ready / starts[0].cycle_time)), 0, 31)
+    return 32 * kind + shortness + channel.line_share
+
+
 def _starts(model: Formulas, channel: Channel, rough: RoughCost, ready: Array) -> list[Start]:
     """The first finds the thrifty peak. The others come at the wasteful ones from every side."""
     longest_run = together(_longest_run(model, channel, ready))
