@@ -1,5 +1,6 @@
 """Host arrays that are cheap to fill, since mapping new memory costs as much as solving."""
 
+import functools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 _XLA_ALIGNMENT = 64
 # Linux maps whole stretches of this size at one stroke, and the rest of an array page by page.
 _HUGE_PAGE = 2**21
+# Just under the largest block from which glibc learns how much freed memory to keep.
+_TEACHING_BYTES = 31 << 20
 
 _spare_blocks: dict[tuple[int, int], list[NDArray[np.float64]]] = {}
 
@@ -21,6 +24,15 @@ def new_column(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray
     if math.prod(shape) * np.dtype(dtype).itemsize < _HUGE_PAGE:
         return np.empty(shape, dtype)
     return _aligned(shape, dtype, _HUGE_PAGE)
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Spare each chunk the page faults of memory that the last one gave back to the system.
+
+    glibc keeps up to twice the largest block that it has freed, so this frees one, untouched.
+    """
+    np.empty(_TEACHING_BYTES, np.uint8)
 
 
 @contextmanager

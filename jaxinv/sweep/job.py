@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from jaxinv.model.protocol import Device
+from jaxinv.solver.memory import keep_freed_memory
 from jaxinv.store.layout import Span
 from jaxinv.store.parts import Part
 from jaxinv.store.writing.staging import Destination, Piece, write_part
@@ -32,6 +33,7 @@ class Job:
         self, destination: Destination, span: Span, device: Device, is_wanted: Callable[[], bool]
     ) -> Part:
         """Solve and store a part, one chunk in memory at a time, for as long as it `is_wanted`."""
+        keep_freed_memory()
 
         def pieces() -> Iterator[Piece]:
             for chunk in span.cut(self.chunk_size):
