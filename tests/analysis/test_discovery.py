@@ -84,6 +84,14 @@ def test_a_thinned_search_drops_idle_limits_and_still_counts_every_row(tmp_path,
     assert_counted_over_every_row(found, spec, chosen)
 
 
+def test_among_few_rows_the_box_is_as_good_as_a_peers(tmp_path):
+    spec = example_spec("random", map(drawn, "abcdefghij"), retailers=1, samples=200, seed=4)
+    chosen = inputs(spec)[:5].sum(axis=0) > 3.3
+    best_of_ema_workbench = 0.818  # of version 2.5.3, on these rows
+    found = discover(store_run(tmp_path, spec, chosen * 1.0), CHOSEN)
+    assert score(found) >= best_of_ema_workbench - 0.01
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_on_a_grid_no_box_at_all_is_better(tmp_path, seed):
     levels = (0.0, 1.0, 2.0, 3.0)

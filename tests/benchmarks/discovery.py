@@ -28,14 +28,14 @@ SHAPES = {
     "rare": lambda x: (x[0] > 0.85) & (x[1] < 0.15),
     "common": lambda x: x[0] * x[1] < 0.4,
 }
-SMALL_SIZES, FLIPPED_SHARES, SEEDS = (200, 1000, 5000), (0, 0.02, 0.1), range(2)
+SMALL_SIZES, FLIPPED_SHARES, SEEDS = (200, 1000, 5000), (0, 0.02, 0.1), range(8)
 
 
 def measure(device):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if importlib.util.find_spec("ema_workbench"):
-            yield _against_ema_on_small_runs(folder)
+            yield from _against_ema_on_small_runs(folder)
             yield from _against_ema(folder / "large")
         else:
             print("To compare with EMA Workbench: pip install ema_workbench", file=sys.stderr)
@@ -65,9 +65,9 @@ def _against_ema_on_small_runs(folder):
     cases = [(a, b, c) for a in specs for b in SHAPES.values() for c in FLIPPED_SHARES]
     runs = (_planted(folder / str(number), *case) for number, case in enumerate(cases))
     leads = [_our_score(run) - _their_score(values, chosen) for run, values, chosen in runs]
-    return Result(
-        f"score less EMA's best, worst of {len(cases)} small runs", min(leads), ">= -0.01"
-    )
+    yield Result(f"score less EMA's best, mean of {len(cases)} small runs", np.mean(leads))
+    yield Result("  the worst of them", min(leads), ">= -0.01")
+    yield Result("  the number under -0.01", sum(lead < -0.01 for lead in leads))
 
 
 def _sample(size, seed=0):

@@ -27,8 +27,14 @@ _Box = Integers
 CHOSEN = 0
 STRATA = 3
 
+
+class _Peel(NamedTuple):
+    share: float
+    rounds_up: bool = False  # among a few hundred rows, one more can lead to another box
+
+
 # Friedman and Fisher advise 0.05 to 0.1. The first gives the trajectory.
-_PEELS = (0.05, 0.1, 0.025)
+_PEELS = (_Peel(0.05), _Peel(0.05, rounds_up=True), _Peel(0.1), _Peel(0.025))
 # With more values than this, the starts end at the same box, and one peel is enough.
 _FEW_VALUES = 2**19
 # Levels begin at this many quantiles of all rows, and around as many of the chosen ones.
@@ -62,8 +68,8 @@ def find_boxes(sample: Sample, rounded: Collection[int], *, is_exact: bool) -> l
     levels = _Levels(sample)
     peels = _PEELS if sample.values.size <= _FEW_VALUES else _PEELS[:1]
     peeled = [
-        _best_peeled(levels, share, patient=patient)
-        for share, patient in itertools.product(peels, (True, False))
+        _best_peeled(levels, peel, patient=patient)
+        for peel, patient in itertools.product(peels, (True, False))
     ]
     pasted = [_paste(levels, step.box, np.ones(step.box.shape, bool)) for step in peeled]
     top = max(score for _, score in pasted)
@@ -170,8 +176,8 @@ def _level_edges(ordered: Floats, chosen: Integers) -> Integers:
     return np.unique(np.concatenate([*starts, [len(ordered)]]))
 
 
-def _best_peeled(levels: _Levels, share: float, *, patient: bool) -> _Step:
-    steps = _peel(levels, list(range(len(levels.keys))), share, patient=patient)
+def _best_peeled(levels: _Levels, peel: _Peel, *, patient: bool) -> _Step:
+    steps = _peel(levels, list(range(len(levels.keys))), peel, patient=patient)
     best = next(steps)
     for step in steps:
         if step.score > best.score:
@@ -181,7 +187,7 @@ def _best_peeled(levels: _Levels, share: float, *, patient: bool) -> _Step:
     return best
 
 
-def _peel(levels: _Levels, factors: list[int], share: float, *, patient: bool) -> Iterator[_Step]:
+def _peel(levels: _Levels, factors: list[int], peel: _Peel, *, patient: bool) -> Iterator[_Step]:
     """Ever smaller boxes, from the whole one.
 
     Each step takes the peel that raises the density most: if `patient`, for each row it removes.
@@ -198,8 +204,10 @@ def _peel(levels: _Levels, factors: list[int], share: float, *, patient: bool) -
             np.stack([each[:, :null], each[:, null - 1 :: -1]]).cumsum(axis=2)
             for each in (level_hits, level_sizes)
         )
-        # The most levels that hold no more than the share, or else the first that holds any row.
-        depth = np.maximum((shed <= share * size).sum(axis=2) - 1, (shed == 0).sum(axis=2))
+        if peel.rounds_up:  # as far as the level of the quantile
+            depth = (shed <= peel.share * (size - 1)).sum(axis=2)
+        else:  # the most levels that hold no more than the share, or the first that holds any row
+            depth = np.maximum((shed <= peel.share * size).sum(axis=2) - 1, (shed == 0).sum(axis=2))
         last = np.minimum(depth, null - 1)[..., None]
         lost = np.take_along_axis(shed, last, 2)[..., 0] + level_sizes[:, null]
         kept = hits - np.take_along_axis(shed_hits, last, 2)[..., 0] - level_hits[:, null]
@@ -208,7 +216,10 @@ def _peel(levels: _Levels, factors: list[int], share: float, *, patient: bool) -
             return
         with np.errstate(divide="ignore", invalid="ignore"):
             gains = (kept / (size - lost) - hits / size) / (lost if patient else 1)
-        side, place = np.unravel_index(np.where(possible, gains, -np.inf).argmax(), gains.shape)
+        gains = np.where(possible, gains, -np.inf)
+        # Small samples are full of ties. A factor that already has a limit wins them.
+        ranks = (gains == gains.max()) * (1 + (box[factors, 1] < null))
+        place, side = divmod(int(ranks.T.argmax()), 2)
 
         box, factor, cut = box.copy(), factors[place], depth[side, place] + 1
         box[factor, 1] = min(box[factor, 1], null - 1)
