@@ -110,6 +110,7 @@ def test_a_phone_hides_no_column_and_shrinks_no_text(visit, name):
     page = visit(name)
     page.set_viewport_size({"width": 380, "height": 700})
     page.wait_for_function("[...document.images].every(each => each.naturalWidth < 400)")
+    page.evaluate("document.body.style.fontFamily = 'DejaVu Sans, Verdana'")  # among the widest
     hidden = "[...document.querySelectorAll('.scroll')].filter(t => t.scrollWidth > t.clientWidth)"
     assert page.evaluate(f"{hidden}.length") == 0
     scales = page.evaluate("[...document.images].map(each => each.width / each.naturalWidth)")
