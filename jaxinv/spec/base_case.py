@@ -247,7 +247,10 @@ def _amended(
         listed = _listed(_one_by_one(keys, list(inherited), place), declaration, place)
         return {name: inherited.get(name, {}) | values for name, values in listed.items()}
     if not isinstance(written, dict) or "name" in written:
-        place.abandon(f"must be [[retailers]] sections or name a file, not {shown(written)}.")
+        place.abandon(
+            'must be [[retailers]] sections, or name a file as in { file = "shops.csv" }, '
+            f"not {shown(written)}."
+        )
     options = validated(RetailerFile, written, place)
     path = find_file(options.file, layer.folder, place.key("file"), may_be_folder=True)
     return _from_table(path, options, declaration, place)
