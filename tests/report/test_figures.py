@@ -7,7 +7,7 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.text import Text
 
 import jaxinv
@@ -61,6 +61,17 @@ def test_exactly_the_troubled_cells_are_hatched_and_the_base_case_is_marked(run,
         assert list(patch.get_path().contains_points(cells)) == list(status.stack() == name)
     assert ax.lines[0].get_xydata().tolist() == [[8000, 0.05]]
     assert ax.get_yscale() == "log"
+
+
+def test_the_legend_hatches_as_the_map_does(run, ax):
+    def hatchings(patches):
+        hatched = (patch for patch in patches if patch.get_hatch())
+        return [(p.get_hatch(), p.get_hatch_linewidth(), p.get_edgecolor()) for p in hatched]
+
+    jaxinv.plot_surface(run("grid"), RATE, DECAY, ax=ax)
+    drawn = hatchings(patch for patch in ax.get_children() if isinstance(patch, PathPatch))
+    assert len(drawn) == 4
+    assert hatchings(ax.get_legend().findobj(Patch)) == drawn
 
 
 def test_a_line_holds_the_other_factors_nearest_the_base_case(run, ax):

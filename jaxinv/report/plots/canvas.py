@@ -14,6 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.legend_handler import HandlerPatch
+from matplotlib.patches import Patch
 from matplotlib.ticker import (
     FixedLocator,
     Formatter,
@@ -162,9 +164,16 @@ def legend_below(ax: Axes, entries: Mapping[str, Artist]) -> None:
             columnspacing=1.5,
             fontsize=SMALL_TEXT,
             handleheight=1.2,
+            handler_map={Patch: HandlerPatch(update_func=_copy_patch)},
             frameon=False,
             ncols=1 if is_narrow(ax) else math.ceil(len(entries) / rows),
         )
+
+
+def _copy_patch(key: Patch, original: Patch) -> None:
+    """Matplotlib's own copy for a legend forgets the width of the hatching."""
+    key.update_from(original)
+    key.set_hatch_linewidth(original.get_hatch_linewidth())
 
 
 def guide_lines(ax: Axes, along: Literal["x", "y"]) -> None:
