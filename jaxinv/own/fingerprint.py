@@ -57,7 +57,9 @@ def _with_derivative(traced: ClosedJaxpr) -> ClosedJaxpr:
 
 def _words(item: Any) -> Iterator[_Word]:
     if isinstance(item, ClosedJaxpr):
-        yield from _words([item.jaxpr, item.consts])
+        yield "[2"  # as a pair, but in later JAX its `jaxpr` is the item itself
+        yield from _operations(item.jaxpr)
+        yield from _words(item.consts)
     elif isinstance(item, Jaxpr):
         yield from _operations(item)
     elif isinstance(item, list | tuple):

@@ -111,7 +111,7 @@ class _Player(NamedTuple):
             if name == "cond":
                 return self._cond(settings["branches"], operands, moves)
             if name == "scan":
-                return self._scan(settings, operands, moves)
+                return self._scan(equation, operands, moves)
             if name == "custom_jvp_call":  # for its switches alone: its derivative is its own
                 self.play(settings["call_jaxpr"], operands, moves)
             self._observe(equation, operands)
@@ -143,10 +143,12 @@ class _Player(NamedTuple):
         played = [self.play(branch, operands[1:], moves[1:]) for branch in branches]
         return [lax.select_n(operands[0], *cases) for cases in zip(*played, strict=True)]
 
-    def _scan(self, settings: dict[str, Any], operands: list[Any], moves: list[bool]) -> list[Any]:
-        start = settings["num_consts"]
-        end = start + settings["num_carry"]
-        carried = [_is_real(each) for each in settings["jaxpr"].jaxpr.invars[start:end]]
+    def _scan(self, equation: JaxprEqn, operands: list[Any], moves: list[bool]) -> list[Any]:
+        settings, body = equation.params, equation.params["jaxpr"].jaxpr
+        # By their shapes, since JAX's versions record these counts in different ways.
+        end = _count_unstacked(equation.invars, body.invars)
+        start = end - _count_unstacked(equation.outvars, body.outvars)
+        carried = [_is_real(each) for each in body.invars[start:end]]
         moving = [*moves[:start], *carried, *moves[end:]]
 
         def turn(carry: list[Any], items: list[Any]) -> tuple[list[Any], Any]:
@@ -160,6 +162,11 @@ class _Player(NamedTuple):
         self.switches.signed.extend(switches.signed)
         self.switches.stepped.extend(switches.stepped)
         return [*carry, *stacked]
+
+
+def _count_unstacked(outside: Sequence[Any], inside: Sequence[Any]) -> int:
+    """How many of a scan's values its body sees whole, and not a row at a time."""
+    return sum(a.aval.ndim == b.aval.ndim for a, b in zip(outside, inside, strict=True))
 
 
 def _is_real(variable: Any) -> bool:
