@@ -70,7 +70,8 @@ class Descent(NamedTuple):
 
     def cycle_time_at(self, shipments: Array) -> Array:
         """About the best T for a nearby n."""
-        return self.cycle_time * _factor(self.drift * _step(self.shipments, shipments))
+        step = self.drift * _step(self.shipments, shipments)
+        return self.cycle_time * _factor(_clip(step, _STRIDE))
 
 
 class _Surface(NamedTuple):

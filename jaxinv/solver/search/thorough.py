@@ -102,7 +102,9 @@ def _starts(model: Formulas, channel: Channel, rough: RoughCost, ready: Array) -
     short = jnp.where(short > 0, short, jnp.fmin(time, ready / 2))
     starts = [Start(short, count, jnp.where(time < jnp.inf, AT_FIXED_TIME, SKIPPED))]
     if not model.lags:
-        return [*starts, from_bound(ready, jnp.fmax(longest_run, ready), ON_BOUND)]
+        # Runs that decay has saturated cost so nearly alike that the first descent can pass a peak.
+        from_below = Start(short, jnp.ones_like(short), jnp.where(decays, FREE, SKIPPED))
+        return [*starts, from_below, from_bound(ready, jnp.fmax(longest_run, ready), ON_BOUND)]
 
     share = channel.line_share
     full_run = (1 / share - share) / channel.product_decay  # nT on the bound, as T → 0
@@ -162,7 +164,8 @@ def _leads(
     def beside_peak(found: Array, start: Start) -> tuple[Array, _Lead]:
         start = start._replace(only_wasteful=found & ~negative_stock_may_pay(model, channel))
         end = descend_safely(model, channel, start, ready, most_steps=_MOST_STEPS)
-        counts = jnp.stack([jnp.floor(end.shipments), jnp.ceil(end.shipments)])
+        # A descent that ends at n = 1 may have stepped over a shallow peak at 2.
+        counts = jnp.stack([jnp.floor(end.shipments), jnp.maximum(jnp.ceil(end.shipments), 2)])
         prospect = jnp.where(end.phase == SKIPPED, jnp.inf, end.prospect)
         prospect = jnp.where((end.phase > ENDED) & _has_fixed_costs(channel), jnp.nan, prospect)
         lead = _Lead(jnp.broadcast_to(prospect, counts.shape), end.cycle_time_at(counts), counts)
