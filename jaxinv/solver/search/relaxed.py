@@ -141,12 +141,13 @@ def descend_quickly(
 ) -> Descent:
     """Plain Newton steps, which end only at a peak, and may pass the bounds on the way."""
 
-    def cost_alone(time: Array, count: Array) -> tuple[tuple[Array, ...], tuple[()]]:
-        return (channel_cost(model, channel, time, count),), ()
+    def cost_and_run(time: Array, count: Array) -> tuple[tuple[Array, ...], Array]:
+        run = model.run(channel, time, count)
+        return (channel_cost(model, channel, time, count),), run.production_time
 
     def step(last: Descent) -> Descent:
         time, count = last.cycle_time, last.shipments
-        (cost,), _ = _surfaces(cost_alone, time, count)
+        (cost,), production_time = _surfaces(cost_and_run, time, count)
         per_curvature = reciprocal(cost.by_time_time)
         time_step, drift = -cost.by_time * per_curvature, -cost.by_time_count * per_curvature
         slope = cost.by_count + cost.by_time_count * time_step
@@ -156,7 +157,9 @@ def descend_quickly(
         count_step = _step(count, shipments)
 
         size = abs(time_step) + abs(count_step)
-        left = _at_least(_reshaping(last, drift, bend), size)  # the next step, as a share of this
+        # The next step, as a share of this. On the wall of the material's decay it is no shorter.
+        steepness = _at_least(channel.material_decay * production_time, 1.0)
+        left = _at_least(_reshaping(last, drift, bend), size * steepness)
         ends = (left < _CONVERGING) & (left * size * count < _LEFT_IN_COUNT)
         ends &= (cost.by_time_time > 0) & ((count_step != 0) | (size < _CONVERGED_STEP))
         return last._replace(
