@@ -157,8 +157,9 @@ def descend_quickly(
         count_step = _step(count, shipments)
 
         size = abs(time_step) + abs(count_step)
-        # The next step, as a share of this. On the wall of the material's decay it is no shorter.
+        # The next step, as a share of this. On a wall that decay raises it is no shorter.
         steepness = _at_least(channel.material_decay * production_time, 1.0)
+        steepness *= _at_least(channel.product_decay * time * count, 1.0)
         left = _at_least(_reshaping(last, drift, bend), size * steepness)
         ends = (left < _CONVERGING) & (left * size * count < _LEFT_IN_COUNT)
         ends &= (cost.by_time_time > 0) & ((count_step != 0) | (size < _CONVERGED_STEP))
