@@ -41,6 +41,8 @@ _MOST_STEPS = 150
 _CORNER_REACH = 8
 # With a ρ under this, wasteful policies stretch so far from the bound that a ridge can part them.
 _PLATEAU_SHARE = 0.03
+# A run this many times the longest cycle is far beyond what decay lets a run stock up.
+_SATURATED_RUN = 16
 
 
 class _Lead(NamedTuple):
@@ -102,9 +104,9 @@ def _starts(model: Formulas, channel: Channel, rough: RoughCost, ready: Array) -
     short = jnp.where(short > 0, short, jnp.fmin(time, ready / 2))
     starts = [Start(short, count, jnp.where(time < jnp.inf, AT_FIXED_TIME, SKIPPED))]
     if not model.lags:
-        # Runs that decay has saturated cost so nearly alike that the first descent can pass a peak.
-        from_below = Start(short, jnp.ones_like(short), jnp.where(decays, FREE, SKIPPED))
-        return [*starts, from_below, from_bound(ready, jnp.fmax(longest_run, ready), ON_BOUND)]
+        # Runs that decay has saturated cost so nearly alike that each end needs a descent.
+        ends = [from_bound(short, run, FREE) for run in (short, _SATURATED_RUN * ready)]
+        return [*starts, *ends, from_bound(ready, jnp.fmax(longest_run, ready), ON_BOUND)]
 
     share = channel.line_share
     full_run = (1 / share - share) / channel.product_decay  # nT on the bound, as T → 0
