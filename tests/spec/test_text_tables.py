@@ -214,6 +214,7 @@ NUMBERS = st.builds(
 LABELS = st.text('ab é,;"\n', max_size=6).map("<{}>".format)
 
 
+@pytest.mark.filterwarnings("ignore:.*If it averages others")  # as a random row may
 @settings(max_examples=80)
 @given(st.lists(st.tuples(LABELS, NUMBERS, NUMBERS), max_size=8), dialects())
 def test_random_tables_in_random_dialects_read_back(table_spec, monkeypatch, rows, dialect):
