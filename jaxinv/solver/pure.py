@@ -18,6 +18,7 @@ from jaxinv.model.profit import channel_profit
 from jaxinv.model.status import LAST_SOLVED
 from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.implicit import best_profit
+from jaxinv.solver.search.peaks import Policy
 from jaxinv.solver.search.thorough import thorough_search
 from jaxinv.solver.shared import traced
 
@@ -48,7 +49,9 @@ def optimal_profit(chain: Chain, retailers: Retailers, *, model: str | None = No
     with own_settings():
         if built_in(model).is_coupled:
             return traced.optimal_profit(values)
-        return _optimal_profit(model_named(model), values)
+        # Two programs, so that each new derivative finds the search already compiled.
+        formulas = model_named(model)
+        return _optimal_profit(formulas, values, _searched(formulas, lax.stop_gradient(values)))
 
 
 @partial(jax.jit, static_argnums=0)
@@ -59,16 +62,20 @@ def _joint_profit(model: Formulas, cycle_time: Array, shipments: Array, values: 
 
 
 @partial(jax.jit, static_argnums=0)
-def _optimal_profit(model: Formulas, values: Values) -> Array:
+def _searched(model: Formulas, values: Values) -> Policy:
     possible = _possible(values)
     # The search's loops wait for their slowest channel, so an impossible one gets an easy stand-in.
     searched = {
-        name: jnp.where(possible, lax.stop_gradient(values[name]), parameter.example[0])
+        name: jnp.where(possible, values[name], parameter.example[0])
         for name, parameter in PARAMETERS.items()
     }
-    policy = thorough_search(model, build_channel(searched))
+    return thorough_search(model, build_channel(searched))
+
+
+@partial(jax.jit, static_argnums=0)
+def _optimal_profit(model: Formulas, values: Values, policy: Policy) -> Array:
     profit = best_profit(model, values, policy)
-    return _total(profit, possible & (policy.status <= LAST_SOLVED))
+    return _total(profit, _possible(values) & (policy.status <= LAST_SOLVED))
 
 
 def _possible(values: Values) -> Array:
