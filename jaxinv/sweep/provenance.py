@@ -1,5 +1,6 @@
 """What a run's results depend on beyond its spec, and keeping that the same throughout the run."""
 
+import functools
 import importlib.metadata
 import platform
 import warnings
@@ -18,11 +19,13 @@ SampleCheck = dict[int, list[float]]
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "pyarrow")
 # Processors round a distribution's quantiles differently. Another stream is nowhere near.
 _SAME_SAMPLE = 1e-9
+# Reading them all takes as long as a small run.
+_installed_version = functools.cache(importlib.metadata.version)
 
 
 def versions() -> dict[str, str]:
     """The versions of jaxinv, Python and the libraries that make or write results."""
-    libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    libraries = {name: _installed_version(name) for name in _LIBRARIES}
     return {"jaxinv": __version__, "python": platform.python_version(), **libraries}
 
 
