@@ -18,6 +18,7 @@ from jaxinv.solver import cache, compiled, program_key
 from jaxinv.solver.devices import find_devices
 
 needs_unix = pytest.mark.skipif(sys.platform != "linux", reason="needs Unix permissions")
+WITH_TESTS = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 traces = []
 
 
@@ -126,6 +127,27 @@ def test_a_long_compile_is_mentioned_once(folder, monkeypatch, caplog):
     assert caplog.text.count("Compiling") == 1
 
 
+BESIDE_JAXS_CACHE = """
+import sys, jax, jaxinv
+from tests.solver.test_cache import in_a_new_process, traces
+jax.config.update("jax_compilation_cache_dir", "jax")
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+for folder in sys.argv[1:]:
+    jaxinv.keep_programs(folder)
+    print(in_a_new_process(2.0), len(traces))
+"""
+
+
+def test_a_program_that_jaxs_own_cache_has_too_is_kept_whole(tmp_path):
+    def printed(*folders):
+        command = [sys.executable, "-c", BESIDE_JAXS_CACHE, *folders]
+        return subprocess.check_output(command, cwd=tmp_path, env=WITH_TESTS, text=True).split()
+
+    assert printed("first", "second") == ["2.0", "1", "2.0", "2"]
+    assert printed("second") == ["2.0", "0"]
+    assert list((tmp_path / "jax").iterdir())
+
+
 PRICE_A_POLICY = """
 import jaxinv
 from jaxinv.solver import batch, compiled
@@ -140,11 +162,10 @@ print(batch.policy_profit(one_channel(), [0.2], [5], model="balanced")[0], len(m
 def test_a_changed_formula_changes_the_result(tmp_path):
     source = Path(jaxinv.__file__).parent
     shutil.copytree(source, tmp_path / "jaxinv")
-    settings = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 
     def profit_and_compilations():
         command = [sys.executable, "-c", PRICE_A_POLICY]
-        printed = subprocess.check_output(command, cwd=tmp_path, env=settings, text=True)
+        printed = subprocess.check_output(command, cwd=tmp_path, env=WITH_TESTS, text=True)
         return tuple(map(float, printed.split()))
 
     before, _ = profit_and_compilations()
