@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -13,9 +14,10 @@ ROOT = Path(__file__).parent.parent
 # One cache of programs for every test process and subprocess, apart from the user's own.
 os.environ.setdefault("JAXINV_CACHE_DIR", str(ROOT / ".pytest_cache" / "jaxinv"))
 keep_programs()
-# JAX's own serves what tests compile themselves. JAX reads these when it is first imported.
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "jax"))
-os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+# Its threads would only spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",
@@ -26,6 +28,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_logfinish():
+    """Collect each test's garbage, and never look again through the jaxprs that JAX keeps."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")

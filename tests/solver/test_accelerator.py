@@ -31,6 +31,7 @@ QUICKLY = {
     "xla_backend_optimization_level": 0,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+QUICKER = QUICKLY | {"xla_cpu_use_fusion_emitters": False}  # which later JAX lacks
 
 
 def test_every_kernel_is_listed():
@@ -55,7 +56,11 @@ def assert_fits_a_gpu(program, *arguments):
     with compiled.own_settings():
         traced = program.trace(*arguments)
         assert "xf32>" not in traced.lower(lowering_platforms=("cuda",)).as_text()
-        memory = traced.lower().compile(QUICKLY).memory_analysis()
+        lowered = traced.lower()
+        try:
+            memory = lowered.compile(QUICKER).memory_analysis()
+        except jax.errors.JaxRuntimeError:
+            memory = lowered.compile(QUICKLY).memory_analysis()
     sizes = (memory.temp_size_in_bytes, memory.argument_size_in_bytes, memory.output_size_in_bytes)
     assert sum(sizes) < 1e9
 

@@ -97,6 +97,7 @@ ON_TWO_DEVICES = """
 import sys, jax, jaxinv
 from jaxinv.solver import batch
 jax.config.update("jax_num_cpu_devices", 2)
+jaxinv.keep_programs()
 used, solve = set(), batch.solve_scenarios
 def spy(*arguments, device=None, **options):
     used.update([device.id] if device else [])
