@@ -7,7 +7,7 @@ import pytest
 
 import jaxinv
 from jaxinv.own.search import programs
-from tests.solver.test_accelerator import assert_fits_a_gpu
+from tests.compiling import assert_fits_a_gpu
 
 NODES = np.linspace(0, 1, 500)
 # Each lane of this one holds arrays, and a switch for each node.

@@ -12,7 +12,7 @@ from jaxinv.model.columns import COST_COLUMNS
 from jaxinv.solver.shared import attempts, stages, tiling
 from jaxinv.solver.tiles import Block
 from tests.analysis.test_sensitivity import solve_with
-from tests.solver.test_accelerator import assert_fits_a_gpu
+from tests.compiling import assert_fits_a_gpu, under_jit
 from tests.solving import EXAMPLE
 from tests.specs import refusal
 
@@ -100,7 +100,7 @@ def test_the_pure_functions_agree_with_solve_under_vmap_and_grad():
         )
 
     with jax.enable_x64(True):
-        profit, slope = jax.jit(jax.vmap(jax.value_and_grad(optimum)))(lives)
+        profit, slope = under_jit(jax.vmap(jax.value_and_grad(optimum)), lives)
         np.testing.assert_allclose(given(best.cycle_time), best.joint_profit, rtol=1e-13)
         assert np.isnan(given(best.cycle_time * [1, 0.999])).all()
     np.testing.assert_allclose(profit, best.joint_profit, rtol=1e-12)

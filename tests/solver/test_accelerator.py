@@ -14,6 +14,7 @@ from jaxinv.numerics import loops
 from jaxinv.solver import batch, cache, compiled, devices, kernels, tiles
 from jaxinv.solver.search.peaks import Policy
 from tests import draws
+from tests.compiling import assert_fits_a_gpu
 from tests.solving import EXAMPLE, MODEL_NAMES
 
 KERNELS = {
@@ -26,12 +27,6 @@ KERNELS = {
     "derivatives": partial(kernels.derivatives, names=list(PARAMETERS)),
     "slopes": kernels.slopes,
 }
-# These change the machine code, and no buffer.
-QUICKLY = {
-    "xla_backend_optimization_level": 0,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
-QUICKER = QUICKLY | {"xla_cpu_use_fusion_emitters": False}  # which later JAX lacks
 
 
 def test_every_kernel_is_listed():
@@ -50,19 +45,6 @@ def test_a_kernel_lowers_for_cuda_and_needs_under_a_gigabyte(name, model):
     rows = jax.ShapeDtypeStruct((len(names), tiles.MOST_ACCELERATOR_CHANNELS), "float64")
     program = KERNELS[name](model_named(model)).traceable("gpu")
     assert_fits_a_gpu(program, np.int64(1), tiles.Block(names, rows))
-
-
-def assert_fits_a_gpu(program, *arguments):
-    with compiled.own_settings():
-        traced = program.trace(*arguments)
-        assert "xf32>" not in traced.lower(lowering_platforms=("cuda",)).as_text()
-        lowered = traced.lower()
-        try:
-            memory = lowered.compile(QUICKER).memory_analysis()
-        except jax.errors.JaxRuntimeError:
-            memory = lowered.compile(QUICKLY).memory_analysis()
-    sizes = (memory.temp_size_in_bytes, memory.argument_size_in_bytes, memory.output_size_in_bytes)
-    assert sum(sizes) < 1e9
 
 
 @pytest.fixture

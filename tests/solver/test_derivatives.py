@@ -10,6 +10,7 @@ import jaxinv
 from jaxinv.model.parameters import PARAMETERS
 from jaxinv.solver.batch import slopes_at, solve_scenarios
 from tests import draws, oracle
+from tests.compiling import under_jit
 from tests.solving import EXAMPLE, MODEL_NAMES, inputs, profit_scale, reference, solve
 
 CHAIN, RETAILERS = EXAMPLE.chain, EXAMPLE.retailers
@@ -65,7 +66,7 @@ def test_optimal_profit_under_jit_vmap_and_grad():
     values = {name: np.vstack([value, value[:1]]) for name, value in values.items()}
     values["production_rate"][-1] = 1.0
     best = jax.value_and_grad(partial(jaxinv.optimal_profit, model="paper_tables"), (0, 1))
-    profit, (by_chain, by_retailer) = jax.jit(jax.vmap(best))(*inputs(values))
+    profit, (by_chain, by_retailer) = under_jit(jax.vmap(best), *inputs(values))
     np.testing.assert_allclose(profit[:-1], table["joint_profit"], rtol=1e-11)
     gradient = vars(by_chain) | vars(by_retailer)
     assert_reference_derivatives(table, {name: gradient[name][:-1] for name in PARAMETERS})
@@ -86,7 +87,7 @@ def test_second_derivatives_of_optimal_profit_under_jacfwd():
     ]
     assert list(solutions[1].retailer_status[:, 0]) == ["optimal", "at_capacity"]
     below, middle, above = (solution.joint_profit for solution in solutions)
-    curvature = jax.jacfwd(jax.jacfwd(best))(4500.0)
+    curvature = under_jit(jax.jacfwd(jax.jacfwd(best)), 4500.0)
     np.testing.assert_allclose(curvature, (below - 2 * middle + above) / 4, rtol=1e-4)
 
 
