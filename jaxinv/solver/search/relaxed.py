@@ -5,6 +5,7 @@ moves n downhill with T following.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -115,10 +116,7 @@ def descend_safely(
 ) -> Descent:
     """Go downhill without leaving the feasible set or jumping a peak. T is at most `ready`."""
 
-    def cost_and_load(time: Array, count: Array) -> tuple[tuple[Array, ...], Array]:
-        run = model.run(channel, time, count)
-        loads = (run.load,) if model.lags else ()
-        return (channel_cost(model, channel, time, count), *loads), run.production_time
+    cost_and_load = partial(_figures, model, channel, with_load=model.lags)
 
     def step(last: Descent) -> Descent:
         time, count = last.cycle_time, last.shipments
@@ -141,13 +139,11 @@ def descend_quickly(
 ) -> Descent:
     """Plain Newton steps, which end only at a peak, and may pass the bounds on the way."""
 
-    def cost_and_run(time: Array, count: Array) -> tuple[tuple[Array, ...], Array]:
-        run = model.run(channel, time, count)
-        return (channel_cost(model, channel, time, count),), run.production_time
+    cost_alone = partial(_figures, model, channel, with_load=False)
 
     def step(last: Descent) -> Descent:
         time, count = last.cycle_time, last.shipments
-        (cost,), production_time = _surfaces(cost_and_run, time, count)
+        (cost,), production_time = _surfaces(cost_alone, time, count)
         per_curvature = reciprocal(cost.by_time_time)
         time_step, drift = -cost.by_time * per_curvature, -cost.by_time_count * per_curvature
         slope = cost.by_count + cost.by_time_count * time_step
@@ -183,6 +179,15 @@ def _descend(step: Callable[[Descent], Descent], start: Start, most_steps: int) 
     drift, bend = (none + part for part in start.shape)
     first = Descent(*start[:3], none, drift, bend, none, none, none, none)
     return iterate(advance, lambda each: each.phase.max() > ENDED, first, most_steps=most_steps)
+
+
+def _figures(
+    model: Formulas, channel: Channel, time: Array, count: Array, *, with_load: bool
+) -> tuple[tuple[Array, ...], Array]:
+    """The cost and perhaps the load, whose surfaces are wanted; and the production time."""
+    run = model.run(channel, time, count)
+    loads = (run.load,) if with_load else ()
+    return (channel_cost(model, channel, time, count), *loads), run.production_time
 
 
 def _surfaces(
