@@ -57,19 +57,22 @@ def _with_derivative(traced: ClosedJaxpr) -> ClosedJaxpr:
 
 def _words(item: Any) -> Iterator[_Word]:
     if isinstance(item, ClosedJaxpr):
-        yield "[2"  # as a pair, but in later JAX its `jaxpr` is the item itself
-        yield from _operations(item.jaxpr)
-        yield from _words(item.consts)
+        # Not `_words(item.jaxpr)`, since in later JAX that is the item itself.
+        yield from _listed([_operations(item.jaxpr), _words(item.consts)])
     elif isinstance(item, Jaxpr):
         yield from _operations(item)
     elif isinstance(item, list | tuple):
-        yield f"[{len(item)}"
-        for each in item:
-            yield from _words(each)
+        yield from _listed(list(map(_words, item)))
     elif isinstance(item, str | np.dtype | enum.Enum | None):
         yield str(item)
     elif isinstance(item, int | float) or hasattr(item, "__array__"):
         yield _array(item)
+
+
+def _listed(parts: Sequence[Iterator[_Word]]) -> Iterator[_Word]:
+    yield f"[{len(parts)}"
+    for part in parts:
+        yield from part
 
 
 def _operations(jaxpr: Jaxpr) -> Iterator[_Word]:
