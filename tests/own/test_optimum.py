@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import lax
 
 import jaxinv
 from jaxinv import Parameter, Real, Whole
@@ -54,6 +55,28 @@ def test_derivatives_follow_a_bound_a_constraint_and_a_kink_that_move():
         np.testing.assert_allclose(slopes[..., 0], exact, atol=1e-9 * abs(exact).max())
     gradients = [best.derivatives[name][:, 0] for name in names]
     np.testing.assert_allclose(gradients, expected["channel_profit"], atol=1e-9)
+
+
+def overtime(hours, p):
+    """An hour costs 1, and 1 more beyond each of two limits. Also what each limit adds."""
+
+    def add_tier(cost, limit):
+        extra = jnp.maximum(hours - p.shift * limit, 0)
+        return cost + extra, extra
+
+    return lax.scan(add_tier, hours, jnp.array([1.0, 2.0]))
+
+
+def test_kinks_are_found_inside_a_scan_over_rows():
+    model = jaxinv.Model(
+        parameters=parameters("gain shift"),
+        decisions={"hours": Real(0.1, 100)},
+        profit=lambda x, p: p.gain * jnp.log(x.hours) - overtime(x.hours, p)[0],
+        outputs=lambda x, p: {"beyond_both": overtime(x.hours, p)[1][1]},
+    )
+    best = jaxinv.solve({"gain": [4, 12, 24, 40, 60], "shift": 8}, model=model)
+    np.testing.assert_allclose(best.hours, [4, 8, 12, 16, 20], rtol=1e-11)
+    np.testing.assert_allclose(best.beyond_both, [0, 0, 0, 0, 4], atol=1e-9)
 
 
 def demand(advertising, p):
