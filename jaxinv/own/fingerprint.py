@@ -38,7 +38,7 @@ class Identity(NamedTuple):
 def identify(traces: Sequence[ClosedJaxpr], names: Any) -> Identity:
     """Of the names, the functions and their derivatives, which may be the user's own."""
     slopes = list(map(_with_derivative, traces))
-    words = list(_words([names, slopes]))
+    words = list(_words([names, *slopes]))
     # The rule for one derivative may call a function with a rule of its own for the next.
     has_rules = any(isinstance(word, str) and word == "custom_jvp_call" for word in words)
     further = _words(list(map(_with_derivative, slopes))) if has_rules else ()
