@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import jax
 import pytest
 
 import jaxinv
@@ -29,6 +30,22 @@ def test_an_own_models_run_opens_and_is_reported_without_the_model(tmp_path):
         [100, 50, 200, 200]
     )
     assert "lot = 100" in jaxinv.write_report(folder).read_text("utf-8")
+
+
+@pytest.mark.skipif(jax.__version__ != "0.10.2", reason="another JAX may trace it differently")
+def test_an_own_model_has_the_fingerprint_that_was_stored(cli, tmp_path):
+    folder = shutil.copytree(KEPT / "own", tmp_path / "own")
+    assert "already complete" in cli("run", KEPT / "own.toml", "--out", folder).out
+
+
+@pytest.mark.parametrize(("version", "is_named"), [("0.9.9", True), (jax.__version__, False)])
+def test_another_fingerprint_is_laid_to_jax_if_that_has_changed(cli, tmp_path, version, is_named):
+    kept = shutil.copytree(KEPT, tmp_path / "kept")
+    for name, old, new in (("own/manifest.json", "0.10.2", version), ("lot.py", "/ 2", "/ 3")):
+        (kept / name).write_text((kept / name).read_text("utf-8").replace(old, new), "utf-8")
+    refusal = cli("run", kept / "own.toml", "--out", kept / "own").err
+    assert "it has changed" in refusal
+    assert (f"install jax=={version}" in refusal) == is_named
 
 
 @pytest.mark.filterwarnings("ignore:The stored scenarios were solved by jaxinv")
