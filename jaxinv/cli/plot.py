@@ -63,7 +63,10 @@ def plot(
     flags |= {"scenario": scenario, "without": without or None}
     given = {name: flag for name, flag in flags.items() if flag is not None}
 
+    from jaxinv.report.labels import speaking
     from jaxinv.report.saving import figure_format, save_figure
+    from jaxinv.spec.vocabulary import Vocabulary
+    from jaxinv.spec.words import Words
 
     figure_format(out)
     results = jaxinv.open_results(folder)
@@ -75,7 +78,9 @@ def plot(
     if unused := [name for name in given if name not in accepted]:
         takes = ", ".join(f"--{name}" for name in accepted) or "no flag but --out"
         raise InputError(f"--kind {kind} has no use for --{unused[0]}. It takes {takes}.")
-    save_figure(lambda ax: draw(results, ax=ax, **given), out)
+    has_words = results.spec.words != Words()
+    with speaking(Vocabulary(results.spec) if has_words else None):
+        save_figure(lambda ax: draw(results, ax=ax, **given), out)
     say(f"Wrote {out}")
 
 

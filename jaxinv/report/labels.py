@@ -26,8 +26,8 @@ _VOCABULARY: ContextVar[Vocabulary | None] = ContextVar("vocabulary", default=No
 
 
 @contextlib.contextmanager
-def speaking(vocabulary: Vocabulary) -> Iterator[None]:
-    """Label figures in plain words meanwhile. Otherwise they have the columns' own names."""
+def speaking(vocabulary: Vocabulary | None) -> Iterator[None]:
+    """Label figures in plain words meanwhile. With none, they have the columns' own names."""
     before = _VOCABULARY.set(vocabulary)
     try:
         yield

@@ -28,6 +28,16 @@ def test_plot_picks_the_figure_that_suits_the_design_and_flags(
     assert title in path.read_text(encoding="utf-8")
 
 
+def test_plot_speaks_plainly_if_the_spec_has_units(cli, write_spec, tmp_path):
+    spec = write_spec('[units]\nmoney = "€"\ntime = "day"\n[sweep.vary]\nP = [7000, 8000]')
+    cli("run", spec, "--out", tmp_path / "out")
+    cli("plot", tmp_path / "out", "--out", tmp_path / "a.svg")
+    figure = (tmp_path / "a.svg").read_text(encoding="utf-8")
+    assert "joint profit (€ per day)" in figure
+    assert "production rate" in figure
+    assert "production_rate" not in figure
+
+
 @pytest.mark.parametrize(("file", "start"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")])
 def test_the_files_name_picks_the_format(cli, run, tmp_path, file, start):
     assert cli("plot", run("grid").path, "--out", tmp_path / file).status == 0
