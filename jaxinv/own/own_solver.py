@@ -24,6 +24,7 @@ from jaxinv.own.search.programs import Floats, Indices, Runner
 from jaxinv.own.tracing import Source
 from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.devices import find_devices
+from jaxinv.solver.memory import release_freed_memory
 
 # The starts of a recheck, for one combination and at least for each of many; and how many times the
 # model's own `starts` it takes.
@@ -247,6 +248,8 @@ class _Batch:
                 if name not in columns:
                     columns.setdefault(name, np.full((*self.shape, *values.shape[1:]), np.nan))
                 columns[name][np.unravel_index(piece, self.shape)] = values
+            if len(pieces) > self._threads:  # a long batch
+                release_freed_memory()
 
         pieces = [channels[start : start + size] for start in range(0, len(channels), size)]
         with ThreadPoolExecutor(self._threads) as pool:
