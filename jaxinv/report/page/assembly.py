@@ -1,9 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
-import contextvars
 import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -105,12 +103,9 @@ def _of_run(results: Results) -> dict[str, Any]:
     # Slices and rankings need every row: the finished part of a run is no fair sample of it.
     whole = solved and results.complete
     cases = read_cases(results)
-    # The analysis stays in this thread, where Ctrl-C can stop it: it alone grows with the run.
-    with ThreadPoolExecutor(1) as pool:
-        in_plain_words = contextvars.copy_context().run
-        drawing = pool.submit(in_plain_words, pictures.draw_maps, results) if whole else None
-        analysis = analyze_finished_rows(results)
-        failing = _failing(results) if whole and cases is None else None
+    # Not beside the drawing, since that and pandas both change the process's warning filters.
+    analysis = analyze_finished_rows(results)
+    failing = _failing(results) if whole and cases is None else None
     base = opening(spec, results.manifest.base_plan)
     evidence = Evidence(spec, analysis, results.complete, base and base.plan, cases, failing)
     ranks = whole and cases is None
@@ -128,7 +123,7 @@ def _of_run(results: Results) -> dict[str, Any]:
         "findings": list(find(evidence)) if spec.sweep.factors else [],
         "notes": [note for note in analysis.notes if note not in doubts],
         "case_pictures": [] if cases is None else list(pictures.case_pictures(results, cases)),
-        "maps": drawing.result() if drawing else None,
+        "maps": pictures.draw_maps(results) if whole else None,
         "driver_pictures": list(pictures.driver_pictures(results, analysis)) if ranks else [],
         "driver_tables": list(listings.driver_tables(spec, analysis)) if ranks else [],
         "failure_pictures": list(pictures.failure_pictures(results, failing)) if failing else [],
