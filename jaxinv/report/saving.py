@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 
 from jaxinv.errors import InputError, JaxinvWarning, option, writing
 from jaxinv.machine import is_writable
@@ -73,7 +74,12 @@ def render(draw: Callable[[Axes], object], kind: str, *, narrow: bool = False) -
         warnings.simplefilter("always")
         mpl.rcParams.update(_SETTINGS)
         draw(ax)
-        figure_of(ax).savefig(buffer, format=kind, metadata=_METADATA[kind])
+        figure = figure_of(ax)
+        if kind == "svg":  # savefig would draw it twice, and a page has dozens
+            figure.set_dpi(_SETTINGS["savefig.dpi"])
+            FigureCanvasSVG(figure).print_svg(buffer, metadata=_METADATA[kind])
+        else:
+            figure.savefig(buffer, format=kind, metadata=_METADATA[kind])
 
     # matplotlib warns of each missing letter each time that it measures a text.
     others = [warning for warning in caught if "missing from" not in str(warning.message)]
