@@ -32,10 +32,13 @@ def test_an_own_models_run_opens_and_is_reported_without_the_model(tmp_path):
     assert "lot = 100" in jaxinv.write_report(folder).read_text("utf-8")
 
 
-@pytest.mark.skipif(jax.__version__ != "0.10.2", reason="another JAX may trace it differently")
-def test_an_own_model_has_the_fingerprint_that_was_stored(cli, tmp_path):
+def test_an_own_model_has_the_stored_fingerprint_unless_jax_has_changed(cli, tmp_path):
     folder = shutil.copytree(KEPT / "own", tmp_path / "own")
-    assert "already complete" in cli("run", KEPT / "own.toml", "--out", folder).out
+    outcome = cli("run", KEPT / "own.toml", "--out", folder)
+    if jax.__version__ == "0.10.2" or outcome.status == 0:
+        assert "already complete" in outcome.out
+    else:
+        assert "install jax==0.10.2" in outcome.err
 
 
 @pytest.mark.parametrize(("version", "is_named"), [("0.9.9", True), (jax.__version__, False)])

@@ -25,7 +25,6 @@ _LISTED_DIFFERENCES = 20
 # Their first rows stay the same however many follow. A Latin hypercube's strata do not.
 _EXTENSIBLE_DESIGNS = ("random", "sobol", "saltelli")
 _LONGEST_VALUE = 70  # characters; a factor may list a million values
-_CHANGED_MODEL = "model: it has changed, or a constant or a function that it uses has"
 # Lists whose items have names: the key of the name, and what the spec's author calls the list.
 _NAMED_LISTS = {
     "retailers": ("name", "retailers"),
@@ -61,15 +60,7 @@ def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) 
         lines = changes[:_LISTED_DIFFERENCES]
         if hidden := len(changes) - len(lines):
             lines.append(f"and {hidden:,} more")
-        traced_by = stored.versions.get("jax")
-        if changes == [_CHANGED_MODEL] and traced_by not in (
-            None,
-            importlib.metadata.version("jax"),
-        ):
-            lines.append(
-                "or else this JAX traces it differently: to go on with the run, install "
-                f"jax=={traced_by}"
-            )
+        lines += _doubts_of_jax(stored, document)
         raise InputError(
             f"{folder} holds the results of a different spec:\n  " + "\n  ".join(lines) + "\n"
             f"Choose another folder with {option('out')}, or replace these results with "
@@ -77,6 +68,18 @@ def run_to_continue(folder: Path, document: Mapping[str, Any], overwrite: bool) 
             "a random, sobol or saltelli design."
         )
     return stored
+
+
+def _doubts_of_jax(stored: Manifest, document: Mapping[str, Any]) -> Iterator[str]:
+    """An own model's fingerprint is of what JAX traces, and so may change with JAX alone."""
+    before, after = (each.get("declaration") for each in (stored.spec, document))
+    if before and after and before["fingerprint"] != after["fingerprint"]:
+        here = importlib.metadata.version("jax")
+        if (traced_by := stored.versions.get("jax", here)) != here:
+            yield (
+                f"or else JAX {here} traces the model differently: to go on with the run, install "
+                f"jax=={traced_by}"
+            )
 
 
 def is_done(folder: Path, stored: Manifest, spec: Spec, share: Span) -> bool:
@@ -171,7 +174,7 @@ def _compare(place: str, stored: Any, wanted: Any) -> Iterator[str]:
     if stored == wanted:
         return
     if place == "model.fingerprint":
-        yield _CHANGED_MODEL
+        yield "model: it has changed, or a constant or a function that it uses has"
     elif place == "sweep.table.digests":
         changed = (name for name in {**stored, **wanted} if stored.get(name) != wanted.get(name))
         yield from (f"sweep.table: the values in its column {name!r}" for name in changed)
