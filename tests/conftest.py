@@ -16,7 +16,7 @@ os.environ.setdefault("JAXINV_CACHE_DIR", str(ROOT / ".pytest_cache" / "jaxinv")
 keep_programs()
 # Its threads would only spin on the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# The same machine code compiles a tenth faster with no note of where each step came from.
+# The same machine code compiles faster with no note of where each step came from.
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 
 gc.set_threshold(100_000)

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shutil
+import threading
 
 import jax.numpy as jnp
 import numpy as np
@@ -140,6 +141,20 @@ def test_every_design_is_solved_and_analysed(spec, design, tmp_path):
         effects = analysis.indices.set_index(["output", "factor"])["effect"]
         for output in (*wide(spec, "T"), *wide(spec, "n"), *wide(spec, "lot_at_start")):
             assert (effects[output, "setup"], effects[output, "room"]) == ("some", "none")
+
+
+def test_more_chunks_take_no_more_threads_and_so_no_more_heaps(spec, tmp_path, monkeypatch):
+    swept = spec.replace(sweep=SAMPLED | {"design": "sobol"}, output={"regret": True})
+    jaxinv.run(swept, tmp_path / "compiled")
+    starters, start = set(), threading.Thread.start
+
+    def noted(thread):
+        starters.add(threading.current_thread())
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", noted)
+    jaxinv.run(swept, tmp_path / "out", chunk_size=8)
+    assert starters == {threading.current_thread()}
 
 
 def test_a_run_resumes_unless_the_function_changed(tmp_path, monkeypatch):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -24,7 +23,7 @@ from jaxinv.own.search.programs import Floats, Indices, Runner
 from jaxinv.own.tracing import Source
 from jaxinv.solver.compiled import own_settings
 from jaxinv.solver.devices import find_devices
-from jaxinv.solver.memory import release_freed_memory
+from jaxinv.threads import in_parallel
 
 # The starts of a recheck, for one combination and at least for each of many; and how many times the
 # model's own `starts` it takes.
@@ -248,12 +247,9 @@ class _Batch:
                 if name not in columns:
                     columns.setdefault(name, np.full((*self.shape, *values.shape[1:]), np.nan))
                 columns[name][np.unravel_index(piece, self.shape)] = values
-            if len(pieces) > self._threads:  # a long batch
-                release_freed_memory()
 
         pieces = [channels[start : start + size] for start in range(0, len(channels), size)]
-        with ThreadPoolExecutor(self._threads) as pool:
-            list(pool.map(fill_piece, pieces))
+        in_parallel(fill_piece, pieces, self._threads)
         return columns
 
     def optimum(self, columns: Columns, derivatives: Sequence[str] = ()) -> Optimum:

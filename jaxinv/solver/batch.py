@@ -19,6 +19,7 @@ from jaxinv.solver.blocks import Channels, Selection
 from jaxinv.solver.memory import new_column
 from jaxinv.solver.search.peaks import Policy
 from jaxinv.solver.tiles import Kernel
+from jaxinv.threads import in_parallel
 
 # Each search takes the channels that the one before left unsettled.
 _SEARCHES = (kernels.lean, kernels.thorough)
@@ -164,7 +165,7 @@ def _optimum(channels: Channels, derivatives: Sequence[str] = (), costs: bool = 
             for name in derivatives:
                 part[name][:, missing] = np.nan
 
-    channels.in_parallel(add_up, channels.slices())
+    in_parallel(add_up, channels.slices(), channels.threads)
     shown = ("status", *RETAILER_RESULTS, *(COST_COLUMNS if costs else ()))
     return Optimum(
         scenarios,

@@ -2,9 +2,8 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,10 +15,10 @@ from jaxinv.solver.compiled import is_cpu, own_settings
 from jaxinv.solver.devices import find_devices, turn_at
 from jaxinv.solver.memory import borrowed_rows, new_column
 from jaxinv.solver.tiles import CPU_TILE, Block, Kernel, block_size
+from jaxinv.threads import in_parallel
 
 # Some channels of an array whose last axis is the scenarios': a slice of that axis, or indices.
 Selection = tuple[Any, ...]
-_Item = TypeVar("_Item")
 
 # Fewer channels than this are not worth a thread of their own.
 _SMALLEST_SHARE = 256
@@ -48,7 +47,7 @@ class Channels:
         self._types = types
         self._device = device or find_devices()[0]
         self._on_cpu = is_cpu(self._device.platform)
-        self._threads = threads or _SPARE_THREADS + (core_count() if self._on_cpu else 0)
+        self.threads = threads or _SPARE_THREADS + (core_count() if self._on_cpu else 0)
         self._block_size = block_size(self._device)
         self._allocating = threading.Lock()
 
@@ -62,7 +61,7 @@ class Channels:
         self, flat_indices: NDArray[np.intp], smallest_share: int = _SMALLEST_SHARE
     ) -> list[Selection]:
         """The given channels, as blocks that share out evenly among the threads."""
-        sharers = self._threads if self._on_cpu else 1
+        sharers = self.threads if self._on_cpu else 1
         pieces = max(min(sharers, len(flat_indices) // smallest_share), 1)
         pieces *= max(math.ceil(len(flat_indices) / (pieces * self._block_size)), 1)
         return [
@@ -91,16 +90,7 @@ class Channels:
                 for name, column in columns.items():
                     self._column(name)[selection] = column[:count].reshape(shape)
 
-        self.in_parallel(fill_block, selections)
-
-    def in_parallel(self, work: Callable[[_Item], None], items: Sequence[_Item]) -> None:
-        """Do the work for each item, on as many threads as are allowed and of use."""
-        if min(self._threads, len(items)) <= 1:
-            for item in items:
-                work(item)
-            return
-        with ThreadPoolExecutor(self._threads) as pool:
-            list(pool.map(work, items))
+        in_parallel(fill_block, selections, self.threads)
 
     def _packed(self, rows: NDArray[np.float64], picked: Sequence[NDArray[Any]]) -> Any:
         """The rows, filled with the picked channels, where the device can read them."""

@@ -1,9 +1,7 @@
 """Host arrays that are cheap to fill, since mapping new memory costs as much as solving."""
 
-import ctypes
 import functools
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,12 +33,6 @@ def keep_freed_memory() -> None:
     glibc keeps up to twice the largest block that it has freed, so this frees one, untouched.
     """
     np.empty(_TEACHING_BYTES, np.uint8)
-
-
-def release_freed_memory() -> None:
-    """Give back what glibc has kept. Arrays of ever new sizes leave gaps in it that only grow."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(ctypes.c_size_t(0))
 
 
 @contextmanager

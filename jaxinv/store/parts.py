@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from jaxinv.model.status import STATUS_NAMES
 from jaxinv.store.contents import rows_per_scenario
 from jaxinv.store.integrity import BrokenPartError, StoredRun, open_part
 from jaxinv.store.layout import TABLES, Span, listed_spans, part_path
+from jaxinv.threads import in_parallel
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,12 @@ def survey_parts(
     committed = sorted(span for span in listed["scenarios"] if span.start < span.stop <= scenarios)
     parts: list[Part] = []
     damage: list[Damage] = []
-    with ThreadPoolExecutor(core_count()) as pool:  # checksums release the interpreter's lock
-        for found in (pool.map if verify else map)(examine, committed):
-            if isinstance(found, Damage):
-                damage.append(found)
-            elif not (parts and found.span.overlap(parts[-1].span)):
-                parts.append(found)
+    threads = core_count() if verify else 1  # checksums release the interpreter's lock
+    for found in in_parallel(examine, committed, threads):
+        if isinstance(found, Damage):
+            damage.append(found)
+        elif not (parts and found.span.overlap(parts[-1].span)):
+            parts.append(found)
     leftovers = set.union(*listed.values()) - {part.span for part in parts}
     return Survey(tuple(parts), tuple(sorted(leftovers)), tuple(damage))
 
