@@ -1,4 +1,5 @@
 import gc
+import importlib.metadata
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,9 @@ keep_programs()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The same machine code compiles faster with no note of where each step came from.
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+# And in one piece. XLA ends the process on a flag that it does not know, as a later one may not.
+if importlib.metadata.version("jaxlib").startswith(("0.10.", "0.11.", "0.12.")):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
 
 gc.set_threshold(100_000)
 

@@ -246,8 +246,8 @@ def texts_of(ax):
 
 def test_a_tornado_marks_where_there_is_no_plan_and_can_leave_a_factor_out(tmp_path, ax):
     vary = {"production_rate": [3000, 9000], "retail_price": [40, 60], "demand_at_r2": [9000]}
-    spec = EXAMPLE.replace(sweep={"design": "one_at_a_time", "vary": vary})
-    results = jaxinv.run(spec, tmp_path / "out")
+    sweep = {"design": "one_at_a_time", "vary": vary}
+    results = jaxinv.run(EXAMPLE.replace(sweep=sweep, output={"gradients": False}), tmp_path)
     jaxinv.plot_tornado(results, without="retail_price", ax=ax)
     factors = [label.get_text() for label in ax.get_yticklabels()]
     assert factors == ["production_rate", "demand_at_r2"]

@@ -83,8 +83,8 @@ def test_a_latin_hypercube_cannot_be_extended(tmp_path):
 def test_a_changed_table_is_refused_but_a_reformatted_one_is_not(tmp_path):
     def run(table, **options):
         (tmp_path / "cases.csv").write_text(table, encoding="utf-8")
-        spec = spec_in(tmp_path, '[sweep]\ndesign = "table"\ntable = "cases.csv"')
-        return jaxinv.run(spec, tmp_path / "out", **options)
+        text = '[sweep]\ndesign = "table"\ntable = "cases.csv"\n[output]\ngradients = false'
+        return jaxinv.run(spec_in(tmp_path, text), tmp_path / "out", **options)
 
     run("demand\n1800\n1900\n", shard=(0, 2))
     with pytest.raises(jaxinv.InputError, match="its column 'demand'"):
