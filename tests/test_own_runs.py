@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 import jaxinv
 from jaxinv import InputError, JaxinvWarning, load_spec
+from jaxinv.sweep.plan import default_chunk_size
 from tests.lot_sizing import ALONE, LOTS_FILE, SHARED, SHOPS, best, profit_of
 from tests.runs import assert_same_tables, contents, parts
 
@@ -141,6 +142,16 @@ def test_every_design_is_solved_and_analysed(spec, design, tmp_path):
         effects = analysis.indices.set_index(["output", "factor"])["effect"]
         for output in (*wide(spec, "T"), *wide(spec, "n"), *wide(spec, "lot_at_start")):
             assert (effects[output, "setup"], effects[output, "room"]) == ("some", "none")
+
+
+def test_a_chunk_is_small_enough_for_a_short_run_to_use_every_core(specs):
+    wide = jaxinv.Model(
+        parameters={"a": jaxinv.Parameter()},
+        decisions={"i": jaxinv.Whole(1, 100), "j": jaxinv.Whole(0, 99)},
+        profit=lambda x, p: p.a * x.i - x.j,
+    )
+    every = (specs["alone"], specs["shops"], load_spec({"model": wide, "chain": {"a": 1}}))
+    assert [default_chunk_size(spec, on_gpu=False) for spec in every] == [8192, 4096, 16]
 
 
 def test_more_chunks_take_no_more_threads_and_so_no_more_heaps(spec, tmp_path, monkeypatch):
