@@ -149,14 +149,13 @@ def test_a_program_that_jaxs_own_cache_has_too_is_kept_whole(tmp_path):
 
 
 PRICE_A_POLICY = """
-import jaxinv, numpy
-from jaxinv.model.parameters import PARAMETERS
+import jaxinv
 from jaxinv.solver import batch, compiled
-channel = {name: numpy.full((1, 1), each.example[0], float) for name, each in PARAMETERS.items()}
+from tests.solving import one_channel
 jaxinv.keep_programs("cache")
 made, compile_now = [], compiled._compile
 compiled._compile = lambda *given: made.append(1) or compile_now(*given)
-print(batch.policy_profit(channel, [0.2], [5], model="balanced")[0], len(made))
+print(batch.policy_profit(one_channel(), [0.2], [5], model="balanced")[0], len(made))
 """
 
 
@@ -166,7 +165,7 @@ def test_a_changed_formula_changes_the_result(tmp_path):
 
     def profit_and_compilations():
         command = [sys.executable, "-c", PRICE_A_POLICY]
-        printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+        printed = subprocess.check_output(command, cwd=tmp_path, env=WITH_TESTS, text=True)
         return tuple(map(float, printed.split()))
 
     before, _ = profit_and_compilations()
