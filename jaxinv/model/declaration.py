@@ -3,6 +3,7 @@
 A result folder stores the declaration of a user's own model, and so opens without the model.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,9 @@ from typing import Any, NamedTuple
 from jaxinv.errors import InputError
 from jaxinv.model.parameters import Domain, NamedParameter
 from jaxinv.model.status import OWN_STATUS_MEANINGS, SHARED_RUN_STATUS_MEANINGS, STATUS_MEANINGS
+
+# Few combinations get more starts each.
+_LEAST_CLIMBS = 32
 
 
 class Decision(NamedTuple):
@@ -114,6 +118,12 @@ class Declaration:
     def real_decisions(self) -> tuple[str, ...]:
         """The decisions that move smoothly, and so have derivatives."""
         return tuple(decision.name for decision in self.decisions if not decision.levels)
+
+    @property
+    def usual_climbs(self) -> int:
+        """An own model's work for a channel: a climb for each combination of whole decisions."""
+        levels = [decision.levels for decision in self.decisions if decision.levels]
+        return max(math.prod(high - low + 1 for low, high in levels), _LEAST_CLIMBS)
 
     @property
     def channel_columns(self) -> tuple[str, ...]:

@@ -113,7 +113,7 @@ class OwnSolver:
             return columns
 
         batch = _Batch(self, values, device, threads)
-        return batch.optimum(batch.fill(work, max(self._grid.size, 32)), derivatives)
+        return batch.optimum(batch.fill(work, self.declaration.usual_climbs), derivatives)
 
     def evaluate(
         self,

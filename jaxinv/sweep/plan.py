@@ -16,9 +16,8 @@ from jaxinv.store.phrases import byte_size
 _CPU_CHUNK_BYTES = 16 << 20
 # A GPU needs several hundred thousand problems at once to keep all its cores busy.
 _GPU_CHUNK_BYTES = 64 << 20
-# An own model takes a hundred times as long for each byte, so its chunk also has a limit of work:
-# a climb for each channel and each combination of whole decisions, or for its usual starts if more.
-_OWN_CHUNK_CLIMBS, _USUAL_STARTS = 2**18, 32
+# An own model takes a hundred times as long for each byte, so its chunk also has a limit of work.
+_OWN_CHUNK_CLIMBS = 2**18
 # A chunk's inputs, derivatives and write buffers together, as a multiple of its results.
 _MEMORY_PER_RESULT_BYTE = 4
 # Chunks in a part, and parts in a run, both grow as the square root of the run's chunks: an
@@ -82,9 +81,8 @@ def default_chunk_size(spec: Spec, *, on_gpu: bool) -> int:
     """Scenarios in a chunk: fewer where each has more work. A power of two, like solver blocks."""
     fitting = (_GPU_CHUNK_BYTES if on_gpu else _CPU_CHUNK_BYTES) / bytes_per_scenario(spec)
     if not spec.declaration.is_built_in:
-        levels = [each.levels for each in spec.declaration.decisions if each.levels]
-        climbs = max(math.prod(high - low + 1 for low, high in levels), _USUAL_STARTS)
-        fitting = min(fitting, _OWN_CHUNK_CLIMBS / (climbs * len(spec.channels)))
+        climbs = spec.declaration.usual_climbs * len(spec.channels)
+        fitting = min(fitting, _OWN_CHUNK_CLIMBS / climbs)
     return 1 << max(math.floor(math.log2(fitting)), 0)
 
 
